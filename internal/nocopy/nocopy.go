@@ -1,0 +1,12 @@
+// Package nocopy lets go vet report the copying of a value that must stay in one place.
+package nocopy
+
+// A Marker, as a struct's first field, makes vet's copylocks check report copies of
+// the struct. It has no size. Name the field _, so that the struct gains no methods.
+type Marker struct{}
+
+// Lock does nothing. The check looks for a type with Lock and Unlock.
+func (*Marker) Lock() {}
+
+// Unlock does nothing.
+func (*Marker) Unlock() {}
