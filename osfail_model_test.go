@@ -15,7 +15,7 @@ import (
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/debug"
-	"github.com/offheap/offheap/internal/torture"
+	"github.com/offheap/offheap/internal/testkit/torture"
 )
 
 const trimUnmaps = bits.UintSize == 64

@@ -59,7 +59,7 @@ func TestOperations(t *testing.T) {
 			for seed := *firstSeed; seed < *firstSeed+*numSeeds; seed++ {
 				p := Generate(seed<<8|uint64(i), ops)
 				if err := runAlone(newHeap(t, s.Config), s.Config, p); err != nil {
-					t.Fatalf("%v\nreplay: go test ./internal/torture -run '%s$' -seed %d -ops %d", err, t.Name(), seed, ops)
+					t.Fatalf("%v\nreplay: go test ./internal/testkit/torture -run '%s$' -seed %d -ops %d", err, t.Name(), seed, ops)
 				}
 			}
 		})

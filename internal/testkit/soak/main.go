@@ -1,7 +1,7 @@
 // Soak keeps one heap busy for a long time, and fails unless every payload stays
 // right and the process's RSS, mappings and goroutines stay flat.
 //
-//	go run ./internal/cmd/soak -duration 20m
+//	go run ./internal/testkit/soak -duration 20m
 //
 // The work goes round a cycle of block sizes, from tiny to huge, and never calls
 // Trim. Blocks and pool objects are mostly freed by another goroutine than the one

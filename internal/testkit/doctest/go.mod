@@ -1,10 +1,10 @@
-module github.com/offheap/offheap/internal/doctest
+module github.com/offheap/offheap/internal/testkit/doctest
 
 go 1.26.0
 
 replace (
-	github.com/offheap/offheap => ../..
-	github.com/offheap/offheap/observe => ../../observe
+	github.com/offheap/offheap => ../../..
+	github.com/offheap/offheap/observe => ../../../observe
 )
 
 require (

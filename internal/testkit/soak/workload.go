@@ -9,7 +9,7 @@ import (
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/arena"
-	"github.com/offheap/offheap/internal/torture"
+	"github.com/offheap/offheap/internal/testkit/torture"
 )
 
 // A phase is a range of block sizes.

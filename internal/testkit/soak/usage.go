@@ -10,7 +10,7 @@ import (
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/internal/rss"
-	"github.com/offheap/offheap/internal/torture"
+	"github.com/offheap/offheap/internal/testkit/torture"
 )
 
 // gauges are the figures that must stay flat. Each may grow by a tenth and its
