@@ -1,7 +1,22 @@
 # The stages that test or compile for other platforms, from linux/amd64.
 
+# Not every amd64 kernel runs 386 programs. The 32-bit tests run either way.
 stage_386() {
-	GOARCH=386 test_root -short
+	echo 'package main; func main() {}' >"$scratch/probe.go"
+	GOARCH=386 go build -o "$scratch/probe" "$scratch/probe.go"
+	if "$scratch/probe"; then
+		GOARCH=386 test_root -short
+	else
+		echo "This kernel cannot run 386 programs, so the tests run as mipsle under QEMU."
+		stage_mipsle
+	fi
+}
+
+# Of QEMU's other 32-bit targets, i386 crashes Go's runtime, and arm reports every
+# fault at address 0, which defeats debug.Catch.
+stage_mipsle() {
+	need mipsle
+	GOARCH=mipsle test_root -short -exec qemu-mipsel
 }
 
 stage_arm64() {

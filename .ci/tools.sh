@@ -7,6 +7,7 @@ readonly -A packages=(
 	[lint]="libjemalloc-dev libmimalloc-dev"
 	[test]="wrk"
 	[arm64]="qemu-user"
+	[mipsle]="qemu-user"
 	[windows]="wine wine64 binutils-mingw-w64-x86-64"
 	[wasm]="nodejs"
 )
