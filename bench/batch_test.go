@@ -6,23 +6,19 @@ import (
 	"github.com/dgraph-io/ristretto/v2/z"
 )
 
+const batchBlocks = 100_000
+
+var batch = workload{"batch", 2, bursts(churnMix, batchBlocks)}
+
 // BenchmarkBatch allocates 100,000 blocks in the churn mix, then frees them in
 // the same order. An operation is one block's allocation and free.
 func BenchmarkBatch(b *testing.B) {
-	const count = 100_000
-	steps := churnMix.steps(0, count, count)
 	eachMode(b, func(b *testing.B, m mode) {
 		eachContender(b, m, calledFromGo, func(b *testing.B, c contender) {
-			a, blocks := c.open(b, m), c.table(b, count)
-			measure(b, count, func(rounds int) {
-				for range rounds {
-					a.fill(blocks, steps)
-					a.drain(blocks)
-				}
-			})
+			measureJob(b, c.open(b, m).loops, batch.job(b, c, 1))
 		})
 		if m == modeRaw {
-			runContender(b, "ristretto-bump", func(b *testing.B) { measureBumpBatch(b, steps) })
+			runContender(b, "ristretto-bump", func(b *testing.B) { measureBumpBatch(b, churnMix.steps(0, batchBlocks, 1)) })
 		}
 	})
 }

@@ -49,28 +49,28 @@ func BenchmarkLarson(b *testing.B) {
 // BenchmarkProducerConsumer has goroutines that only allocate send their
 // blocks, 256 at a time, to as many that only free.
 func BenchmarkProducerConsumer(b *testing.B) {
-	const batchBlocks, batchesInFlight = 256, 32
+	const parcelBlocks, parcelsInFlight = 256, 32
 	producers := max(1, runtime.GOMAXPROCS(0)/2)
 	steps := churnMix.steps(0, churnSteps, 1)
 	eachThreadSafe(b, func(b *testing.B, c contender, a loops) {
-		empty := make(chan [][]byte, producers*batchesInFlight)
+		empty := make(chan [][]byte, producers*parcelsInFlight)
 		full := make(chan [][]byte, cap(empty))
-		for batch := range slices.Chunk(c.table(b, cap(empty)*batchBlocks), batchBlocks) {
-			empty <- batch
+		for parcel := range slices.Chunk(c.table(b, cap(empty)*parcelBlocks), parcelBlocks) {
+			empty <- parcel
 		}
 
 		measure(b, producers*len(steps), func(rounds int) {
 			inParallel(2*producers, func(worker int) {
 				for range rounds {
-					for sizes := range slices.Chunk(steps, batchBlocks) {
+					for sizes := range slices.Chunk(steps, parcelBlocks) {
 						if worker < producers {
-							batch := <-empty
-							a.fill(batch, sizes)
-							full <- batch
+							parcel := <-empty
+							a.fill(parcel, sizes)
+							full <- parcel
 						} else {
-							batch := <-full
-							a.drain(batch)
-							empty <- batch
+							parcel := <-full
+							a.drain(parcel)
+							empty <- parcel
 						}
 					}
 				}

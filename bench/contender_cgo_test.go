@@ -17,7 +17,7 @@ func init() {
 
 func openCgo(tb testing.TB, m mode) instance {
 	check(tb, cmalloc.Verify())
-	return instance{m.choose(cgoRaw{}, cgoZeroed{}), cmalloc.Trim}
+	return instance{loops: m.choose(cgoRaw{}, cgoZeroed{}), trim: cmalloc.Trim, realloc: cmalloc.Realloc}
 }
 
 func openC(tb testing.TB, m mode) instance {

@@ -5,6 +5,7 @@ import (
 	"runtime"
 	rtdebug "runtime/debug"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -19,7 +20,8 @@ import (
 var onlyContenders = flag.String("impl", "", "run only these comma-separated `contenders`")
 
 // loops are the timed loops of one allocator, written by internal/genloops.
-// They call it directly, write the first byte of each block, and panic on error.
+// They call it directly and panic on error. They write the first byte of a raw
+// block, and pass a zeroed one to writeZeroed.
 type loops interface {
 	// pair allocates and frees a block of n bytes, count times.
 	pair(count, n int)
@@ -45,6 +47,9 @@ const (
 type instance struct {
 	loops
 	trim func() // returns idle memory to the OS as far as the allocator can
+
+	realloc func(b []byte, n int) []byte // nil if the allocator has no such call
+	heap    *offheap.Heap                // nil for a peer
 }
 
 // A contender is one way to allocate blocks of any size.
@@ -73,6 +78,14 @@ func anyContender(contender) bool   { return true }
 func calledFromGo(c contender) bool { return !c.fromC }
 func threadSafe(c contender) bool   { return !c.fromC && !c.singleOwner }
 
+// usableBy keeps the contenders that so many goroutines may share.
+func usableBy(goroutines int) func(contender) bool {
+	if goroutines == 1 {
+		return calledFromGo
+	}
+	return threadSafe
+}
+
 func oneOf(names ...string) func(contender) bool {
 	return func(c contender) bool { return slices.Contains(names, c.name) }
 }
@@ -81,6 +94,13 @@ func oneOf(names ...string) func(contender) bool {
 func eachMode(b *testing.B, f func(*testing.B, mode)) {
 	for _, m := range []mode{modeRaw, modeZeroed} {
 		b.Run("mem="+string(m), func(b *testing.B) { f(b, m) })
+	}
+}
+
+// eachGoroutines runs f as a sub-benchmark for one goroutine, then for two.
+func eachGoroutines(b *testing.B, f func(b *testing.B, goroutines int)) {
+	for _, n := range []int{1, 2} {
+		b.Run("goroutines="+strconv.Itoa(n), func(b *testing.B) { f(b, n) })
 	}
 }
 
@@ -155,21 +175,33 @@ func heapContender(name string, cfg offheap.Config) contender {
 				tb.Errorf("%d blocks fell back to the Go heap", n)
 			}
 		})
-		return instance{m.choose(heapRaw{h}, heapZeroed{h}), func() { check(tb, h.Trim()) }}
+		return heapInstance(tb, h, m.choose(heapRaw{h}, heapZeroed{h}))
 	}}
+}
+
+func heapInstance(tb testing.TB, h *offheap.Heap, l loops) instance {
+	return instance{loops: l, heap: h, trim: func() { check(tb, h.Trim()) }, realloc: checkedRealloc(tb, h.Realloc)}
+}
+
+func checkedRealloc(tb testing.TB, realloc func([]byte, int) ([]byte, error)) func([]byte, int) []byte {
+	return func(b []byte, n int) []byte {
+		b, err := realloc(b, n)
+		check(tb, err)
+		return b
+	}
 }
 
 func openCache(tb testing.TB, m mode) instance {
 	h := newHeap(tb, offheap.Config{})
 	c := h.NewCache()
 	tb.Cleanup(func() { check(tb, c.Close()) })
-	return instance{m.choose(cacheRaw{c}, cacheZeroed{c}), func() { check(tb, h.Trim()) }}
+	return heapInstance(tb, h, m.choose(cacheRaw{c}, cacheZeroed{c}))
 }
 
 func openGo(raw, zeroed loops) func(testing.TB, mode) instance {
 	return func(tb testing.TB, m mode) instance {
 		tb.Cleanup(emptyPools) // or they would change the collector's pace for the next contender
-		return instance{m.choose(raw, zeroed), func() {
+		return instance{loops: m.choose(raw, zeroed), trim: func() {
 			emptyPools()
 			rtdebug.FreeOSMemory()
 		}}
@@ -190,11 +222,16 @@ func newModernc(tb testing.TB) (a *memory.Allocator, trim func()) {
 
 func openModernc(tb testing.TB, m mode) instance {
 	a, trim := newModernc(tb)
-	return instance{m.choose(moderncRaw{a}, moderncZeroed{a}), trim}
+	return instance{loops: m.choose(moderncRaw{a}, moderncZeroed{a}), trim: trim}
 }
 
 func openModerncMutex(tb testing.TB, m mode) instance {
 	a, trim := newModernc(tb)
 	mu := new(sync.Mutex)
-	return instance{m.choose(moderncMutexRaw{mu, a}, moderncMutexZeroed{mu, a}), trim}
+	realloc := checkedRealloc(tb, func(b []byte, n int) ([]byte, error) {
+		mu.Lock()
+		defer mu.Unlock()
+		return a.Realloc(b, n)
+	})
+	return instance{loops: m.choose(moderncMutexRaw{mu, a}, moderncMutexZeroed{mu, a}), trim: trim, realloc: realloc}
 }

@@ -10,17 +10,11 @@ import (
 // limit, so that they come from the Go heap.
 func BenchmarkExhausted(b *testing.B) {
 	const size = 1 << 10
-	for _, workload := range []struct {
-		name    string
-		measure func(*testing.B, contender, loops)
-	}{
-		{"pair", func(b *testing.B, _ contender, a loops) { measurePairs(b, size, a.pair) }},
-		{"churn", measureChurn},
-	} {
-		b.Run("work="+workload.name, func(b *testing.B) {
+	eachWorkload(b, []workload{pairs(size), churn}, func(b *testing.B, w workload) {
+		eachGoroutines(b, func(b *testing.B, goroutines int) {
 			runContender(b, "heap", func(b *testing.B) {
 				h := exhaustedHeap(b, size)
-				workload.measure(b, contender{goHeap: true}, heapZeroed{h})
+				measureJob(b, heapZeroed{h}, w.job(b, contender{goHeap: true}, goroutines))
 				block, err := h.Alloc(size)
 				check(b, err)
 				if h.Contains(block) {
@@ -29,10 +23,10 @@ func BenchmarkExhausted(b *testing.B) {
 				check(b, h.Free(block))
 			})
 			eachContender(b, modeZeroed, oneOf("make"), func(b *testing.B, c contender) {
-				workload.measure(b, c, c.open(b, modeZeroed))
+				measureJob(b, c.open(b, modeZeroed).loops, w.job(b, c, goroutines))
 			})
 		})
-	}
+	})
 }
 
 // exhaustedHeap returns a heap whose limit is taken up by live blocks of the given size.

@@ -2,10 +2,13 @@ package bench
 
 import (
 	"bytes"
+	"fmt"
 	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/offheap/offheap"
 )
 
 // A contender that skipped part of the work would win unfairly.
@@ -44,6 +47,41 @@ func TestContendersDoTheSameWork(t *testing.T) {
 				}
 				a.drain(blocks)
 				a.trim()
+			})
+		}
+	}
+}
+
+func TestLargeZeroedBlocksAreWrittenWhole(t *testing.T) {
+	steps := sizeMix{smallestPage + 1, 1 << 20}.steps(0, 8, 1)
+	for _, c := range contenders {
+		t.Run(c.name, func(t *testing.T) {
+			a, blocks := c.open(t, modeZeroed), c.table(t, 1)
+			a.fill(blocks, steps)
+			defer a.drain(blocks)
+			for i := range steps {
+				require.True(t, isWritten(blocks[0]), "before step %d", i)
+				a.churn(blocks, steps[i:i+1])
+			}
+		})
+	}
+}
+
+// Times are divided by ops, so a job that miscounted would give a wrong figure.
+func TestJobsCountTheirBlocks(t *testing.T) {
+	const rounds = 2
+	for _, w := range append(buffers(modeRaw), pairs(64), churn, batch) {
+		for goroutines := 1; goroutines <= 2; goroutines++ {
+			t.Run(fmt.Sprint(w.name, "/", goroutines), func(t *testing.T) {
+				h := newHeap(t, offheap.Config{})
+				a, j := heapRaw{h}, w.job(t, contender{}, goroutines)
+				j.fill(a)
+				defer j.drain(a)
+				before := h.Stats()
+				j.run(a, rounds)
+				after := h.Stats()
+				require.EqualValues(t, rounds*j.ops(), after.Allocs-before.Allocs)
+				require.Equal(t, before.LiveBlocks, after.LiveBlocks)
 			})
 		}
 	}

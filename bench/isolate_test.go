@@ -15,6 +15,8 @@ import (
 // isolatedEnv marks a process that isolate started.
 const isolatedEnv = "OFFHEAP_BENCH_ISOLATED"
 
+func isIsolated() bool { return os.Getenv(isolatedEnv) != "" }
+
 // isolatedResults has the metrics of each isolated benchmark that is under way.
 var isolatedResults = map[*testing.B][]benchfmt.Value{}
 
@@ -27,7 +29,7 @@ var isolatedResults = map[*testing.B][]benchfmt.Value{}
 //	}
 func isolate(b *testing.B) bool {
 	b.Helper()
-	if os.Getenv(isolatedEnv) != "" {
+	if isIsolated() {
 		return false
 	}
 	// The testing package calls a quick benchmark again with a larger b.N.

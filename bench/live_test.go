@@ -47,14 +47,10 @@ func reportLive(b *testing.B, c contender, bytes int64) {
 	sizes := churnMix.steps(0, fillSteps, 1)
 	hot, cold := churnMix.steps(1, churnSteps, churnBlocks), churnMix.steps(2, coldSteps, len(blocks))
 
-	fill := medianTime(0, func() {
-		for part := range slices.Chunk(blocks, fillSteps) {
-			a.fill(part, sizes)
-			writeAll(part)
-		}
-	})
-	b.ReportMetric(fill/float64(len(blocks)), "fill-ns")
-
+	for part := range slices.Chunk(blocks, fillSteps) {
+		a.fill(part, sizes)
+		touchPages(part)
+	}
 	runtime.GC() // ends any cycle that filling began
 	b.ReportMetric(medianTime(span, runtime.GC), "gc-ns")
 	b.ReportMetric(medianTime(span, func() { a.churn(blocks, hot) })/churnSteps, "hot-ns")

@@ -67,7 +67,7 @@ type cgoZeroed struct{}
 func (l cgoZeroed) pair(count, n int) {
 	for range count {
 		b := cmalloc.Calloc(n)
-		b[0] = 1
+		writeZeroed(b)
 		old := b
 		cmalloc.Free(old)
 	}
@@ -77,7 +77,7 @@ func (l cgoZeroed) fill(blocks [][]byte, steps []step) {
 	for i, s := range steps[:len(blocks)] {
 		n := int(s.Size)
 		b := cmalloc.Calloc(n)
-		b[0] = 1
+		writeZeroed(b)
 		blocks[i] = b
 	}
 }
@@ -95,7 +95,7 @@ func (l cgoZeroed) churn(blocks [][]byte, steps []step) {
 		cmalloc.Free(old)
 		n := int(s.Size)
 		b := cmalloc.Calloc(n)
-		b[0] = 1
+		writeZeroed(b)
 		blocks[s.Slot] = b
 	}
 }
@@ -110,7 +110,7 @@ func (l cgoZeroed) timeEach(blocks [][]byte, steps []step, allocs, frees []int64
 		n := int(s.Size)
 		start := nanotime()
 		b := cmalloc.Calloc(n)
-		b[0] = 1
+		writeZeroed(b)
 		allocs[i] = nanotime() - start
 		blocks[s.Slot] = b
 	}

@@ -93,7 +93,7 @@ func (l heapZeroed) pair(count, n int) {
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
 		old := b
 		if err := l.h.Free(old); err != nil {
 			panic(err)
@@ -108,7 +108,7 @@ func (l heapZeroed) fill(blocks [][]byte, steps []step) {
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
 		blocks[i] = b
 	}
 }
@@ -133,7 +133,7 @@ func (l heapZeroed) churn(blocks [][]byte, steps []step) {
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
 		blocks[s.Slot] = b
 	}
 }
@@ -153,7 +153,7 @@ func (l heapZeroed) timeEach(blocks [][]byte, steps []step, allocs, frees []int6
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
 		allocs[i] = nanotime() - start
 		blocks[s.Slot] = b
 	}
@@ -241,7 +241,7 @@ func (l cacheZeroed) pair(count, n int) {
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
 		old := b
 		if err := l.c.Free(old); err != nil {
 			panic(err)
@@ -256,7 +256,7 @@ func (l cacheZeroed) fill(blocks [][]byte, steps []step) {
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
 		blocks[i] = b
 	}
 }
@@ -281,7 +281,7 @@ func (l cacheZeroed) churn(blocks [][]byte, steps []step) {
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
 		blocks[s.Slot] = b
 	}
 }
@@ -301,7 +301,7 @@ func (l cacheZeroed) timeEach(blocks [][]byte, steps []step, allocs, frees []int
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
 		allocs[i] = nanotime() - start
 		blocks[s.Slot] = b
 	}
@@ -367,7 +367,7 @@ func (l mcacheZeroed) pair(count, n int) {
 	for range count {
 		b := mcache.Malloc(n)
 		clear(b)
-		b[0] = 1
+		writeZeroed(b)
 		old := b
 		mcache.Free(old)
 	}
@@ -378,7 +378,7 @@ func (l mcacheZeroed) fill(blocks [][]byte, steps []step) {
 		n := int(s.Size)
 		b := mcache.Malloc(n)
 		clear(b)
-		b[0] = 1
+		writeZeroed(b)
 		blocks[i] = b
 	}
 }
@@ -397,7 +397,7 @@ func (l mcacheZeroed) churn(blocks [][]byte, steps []step) {
 		n := int(s.Size)
 		b := mcache.Malloc(n)
 		clear(b)
-		b[0] = 1
+		writeZeroed(b)
 		blocks[s.Slot] = b
 	}
 }
@@ -413,7 +413,7 @@ func (l mcacheZeroed) timeEach(blocks [][]byte, steps []step, allocs, frees []in
 		start := nanotime()
 		b := mcache.Malloc(n)
 		clear(b)
-		b[0] = 1
+		writeZeroed(b)
 		allocs[i] = nanotime() - start
 		blocks[s.Slot] = b
 	}
@@ -479,7 +479,7 @@ func (l libp2pZeroed) pair(count, n int) {
 	for range count {
 		b := pool.Get(n)
 		clear(b)
-		b[0] = 1
+		writeZeroed(b)
 		old := b
 		pool.Put(old)
 	}
@@ -490,7 +490,7 @@ func (l libp2pZeroed) fill(blocks [][]byte, steps []step) {
 		n := int(s.Size)
 		b := pool.Get(n)
 		clear(b)
-		b[0] = 1
+		writeZeroed(b)
 		blocks[i] = b
 	}
 }
@@ -509,7 +509,7 @@ func (l libp2pZeroed) churn(blocks [][]byte, steps []step) {
 		n := int(s.Size)
 		b := pool.Get(n)
 		clear(b)
-		b[0] = 1
+		writeZeroed(b)
 		blocks[s.Slot] = b
 	}
 }
@@ -525,7 +525,7 @@ func (l libp2pZeroed) timeEach(blocks [][]byte, steps []step, allocs, frees []in
 		start := nanotime()
 		b := pool.Get(n)
 		clear(b)
-		b[0] = 1
+		writeZeroed(b)
 		allocs[i] = nanotime() - start
 		blocks[s.Slot] = b
 	}
@@ -613,7 +613,7 @@ func (l moderncZeroed) pair(count, n int) {
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
 		old := b
 		if err := l.a.Free(old); err != nil {
 			panic(err)
@@ -628,7 +628,7 @@ func (l moderncZeroed) fill(blocks [][]byte, steps []step) {
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
 		blocks[i] = b
 	}
 }
@@ -653,7 +653,7 @@ func (l moderncZeroed) churn(blocks [][]byte, steps []step) {
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
 		blocks[s.Slot] = b
 	}
 }
@@ -673,7 +673,7 @@ func (l moderncZeroed) timeEach(blocks [][]byte, steps []step, allocs, frees []i
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
 		allocs[i] = nanotime() - start
 		blocks[s.Slot] = b
 	}
@@ -785,7 +785,7 @@ func (l moderncMutexZeroed) pair(count, n int) {
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
 		old := b
 		l.mu.Lock()
 		if err := l.a.Free(old); err != nil {
@@ -804,7 +804,7 @@ func (l moderncMutexZeroed) fill(blocks [][]byte, steps []step) {
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
 		blocks[i] = b
 	}
 }
@@ -835,7 +835,7 @@ func (l moderncMutexZeroed) churn(blocks [][]byte, steps []step) {
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
 		blocks[s.Slot] = b
 	}
 }
@@ -859,7 +859,84 @@ func (l moderncMutexZeroed) timeEach(blocks [][]byte, steps []step, allocs, free
 		if err != nil {
 			panic(err)
 		}
-		b[0] = 1
+		writeZeroed(b)
+		allocs[i] = nanotime() - start
+		blocks[s.Slot] = b
+	}
+}
+
+type alignedZeroed struct {
+	h     *offheap.Heap
+	align int
+}
+
+func (l alignedZeroed) pair(count, n int) {
+	for range count {
+		b, err := l.h.AllocAligned(n, l.align)
+		if err != nil {
+			panic(err)
+		}
+		writeZeroed(b)
+		old := b
+		if err := l.h.Free(old); err != nil {
+			panic(err)
+		}
+	}
+}
+
+func (l alignedZeroed) fill(blocks [][]byte, steps []step) {
+	for i, s := range steps[:len(blocks)] {
+		n := int(s.Size)
+		b, err := l.h.AllocAligned(n, l.align)
+		if err != nil {
+			panic(err)
+		}
+		writeZeroed(b)
+		blocks[i] = b
+	}
+}
+
+func (l alignedZeroed) drain(blocks [][]byte) {
+	for _, old := range blocks {
+		if err := l.h.Free(old); err != nil {
+			panic(err)
+		}
+	}
+	clear(blocks)
+}
+
+func (l alignedZeroed) churn(blocks [][]byte, steps []step) {
+	for _, s := range steps {
+		old := blocks[s.Slot]
+		if err := l.h.Free(old); err != nil {
+			panic(err)
+		}
+		n := int(s.Size)
+		b, err := l.h.AllocAligned(n, l.align)
+		if err != nil {
+			panic(err)
+		}
+		writeZeroed(b)
+		blocks[s.Slot] = b
+	}
+}
+
+func (l alignedZeroed) timeEach(blocks [][]byte, steps []step, allocs, frees []int64) {
+	for i, s := range steps {
+		if old := blocks[s.Slot]; old != nil {
+			start := nanotime()
+			if err := l.h.Free(old); err != nil {
+				panic(err)
+			}
+			frees[i] = nanotime() - start
+		}
+		n := int(s.Size)
+		start := nanotime()
+		b, err := l.h.AllocAligned(n, l.align)
+		if err != nil {
+			panic(err)
+		}
+		writeZeroed(b)
 		allocs[i] = nanotime() - start
 		blocks[s.Slot] = b
 	}
@@ -870,8 +947,10 @@ type makeZeroed struct{}
 func (l makeZeroed) pair(count, n int) {
 	for range count {
 		b := make([]byte, n)
-		b[0] = 1
-		sink = b
+		writeZeroed(b)
+		if never {
+			sink = b
+		}
 	}
 }
 
@@ -879,7 +958,7 @@ func (l makeZeroed) fill(blocks [][]byte, steps []step) {
 	for i, s := range steps[:len(blocks)] {
 		n := int(s.Size)
 		b := make([]byte, n)
-		b[0] = 1
+		writeZeroed(b)
 		blocks[i] = b
 	}
 }
@@ -892,7 +971,7 @@ func (l makeZeroed) churn(blocks [][]byte, steps []step) {
 	for _, s := range steps {
 		n := int(s.Size)
 		b := make([]byte, n)
-		b[0] = 1
+		writeZeroed(b)
 		blocks[s.Slot] = b
 	}
 }
@@ -902,7 +981,7 @@ func (l makeZeroed) timeEach(blocks [][]byte, steps []step, allocs, frees []int6
 		n := int(s.Size)
 		start := nanotime()
 		b := make([]byte, n)
-		b[0] = 1
+		writeZeroed(b)
 		allocs[i] = nanotime() - start
 		blocks[s.Slot] = b
 	}
@@ -913,8 +992,10 @@ type ristrettoZeroed struct{}
 func (l ristrettoZeroed) pair(count, n int) {
 	for range count {
 		b := z.Calloc(n, "bench")
-		b[0] = 1
-		sink = b
+		writeZeroed(b)
+		if never {
+			sink = b
+		}
 		old := b
 		z.Free(old)
 	}
@@ -924,7 +1005,7 @@ func (l ristrettoZeroed) fill(blocks [][]byte, steps []step) {
 	for i, s := range steps[:len(blocks)] {
 		n := int(s.Size)
 		b := z.Calloc(n, "bench")
-		b[0] = 1
+		writeZeroed(b)
 		blocks[i] = b
 	}
 }
@@ -942,7 +1023,7 @@ func (l ristrettoZeroed) churn(blocks [][]byte, steps []step) {
 		z.Free(old)
 		n := int(s.Size)
 		b := z.Calloc(n, "bench")
-		b[0] = 1
+		writeZeroed(b)
 		blocks[s.Slot] = b
 	}
 }
@@ -957,7 +1038,7 @@ func (l ristrettoZeroed) timeEach(blocks [][]byte, steps []step, allocs, frees [
 		n := int(s.Size)
 		start := nanotime()
 		b := z.Calloc(n, "bench")
-		b[0] = 1
+		writeZeroed(b)
 		allocs[i] = nanotime() - start
 		blocks[s.Slot] = b
 	}

@@ -9,18 +9,26 @@ import (
 	"github.com/offheap/offheap/internal/rss"
 )
 
-// sink makes a block escape to the Go heap.
-var sink []byte
+// A block that is stored in sink escapes to the Go heap, even if that is never
+// done. Doing it would have goroutines share a cache line.
+var (
+	sink  []byte
+	never bool
+)
 
 // measure times work, which does the given number of rounds of ops operations,
-// and reports time and Go allocations per operation. Two rounds warm up first.
-// Each timed call is given enough rounds to dwarf the start of its goroutines.
+// and reports time and Go allocations per operation. It warms up first, for at
+// least two rounds and 10 ms. Each timed call is given enough rounds to dwarf
+// the start of its goroutines.
 func measure(b *testing.B, ops int, work func(rounds int)) {
 	const perCall = 20 * time.Millisecond
 	work(1)
-	start := time.Now()
-	work(1)
-	rounds := 1 + int(perCall/max(time.Since(start), 10*time.Microsecond))
+	var rounds int
+	for trial, begin := 1, time.Now(); rounds == 0 || time.Since(begin) < perCall/2; trial *= 2 {
+		start := time.Now()
+		work(trial)
+		rounds = 1 + int(perCall*time.Duration(trial)/max(time.Since(start), time.Microsecond))
+	}
 
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)

@@ -10,7 +10,7 @@ var pairSizes = []struct {
 	bytes int
 }{{"16B", 16}, {"64B", 64}, {"1KiB", 1 << 10}, {"4KiB", 4 << 10}, {"32KiB", 32 << 10}, {"1MiB", 1 << 20}}
 
-// BenchmarkPair allocates a block, writes a byte and frees it. One other block
+// BenchmarkPair allocates a block, writes to it and frees it. One other block
 // of its size stays live, or some peers would retire an empty page every time.
 func BenchmarkPair(b *testing.B) {
 	eachMode(b, func(b *testing.B, m mode) {
@@ -30,9 +30,22 @@ func BenchmarkPair(b *testing.B) {
 	})
 }
 
+const pairsInRound = 64
+
+// A pairJob is the pair, on blocks of so many bytes.
+type pairJob int
+
+func pairs(size int) workload {
+	return workload{"pair", 1024, independent(func(testing.TB, contender, int) job { return pairJob(size) })}
+}
+
+func (pairJob) ops() int                     { return pairsInRound }
+func (pairJob) fill(loops)                   {}
+func (pairJob) drain(loops)                  {}
+func (size pairJob) run(a loops, rounds int) { a.pair(rounds*pairsInRound, int(size)) }
+
 func measurePairs(b *testing.B, size int, pair func(count, n int)) {
-	perRound := min(1<<14, 16<<20/size)
-	measure(b, perRound, func(rounds int) { pair(rounds*perRound, size) })
+	measure(b, pairsInRound, func(rounds int) { pair(rounds*pairsInRound, size) })
 }
 
 // oneSizePool returns the pair loop of a sync.Pool whose buffers have one size.
@@ -51,7 +64,7 @@ func oneSizePool(m mode, size int) func(count, n int) {
 		for range count {
 			p := pool.Get().(*[]byte)
 			clear(*p)
-			(*p)[0] = 1
+			writeZeroed(*p)
 			pool.Put(p)
 		}
 	}

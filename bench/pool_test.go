@@ -1,85 +1,125 @@
 package bench
 
 import (
+	"strconv"
 	"sync"
 	"testing"
-
-	"github.com/stretchr/testify/require"
 
 	"github.com/offheap/offheap"
 )
 
-// An op gets a zeroed poolObject, writes to it and puts it back.
 type poolObject struct{ words [8]int64 }
 
-// escapedObject makes new use the Go heap.
+const mostOut = 64
+
+// escapedObject makes new use the Go heap, as sink does for make.
 var escapedObject *poolObject
 
-func newObjectPool(b *testing.B, cfg offheap.PoolConfig) *offheap.Pool[poolObject] {
-	pool, err := offheap.NewPool[poolObject](newHeap(b, offheap.Config{}), cfg)
-	require.NoError(b, err)
-	b.Cleanup(func() { require.NoError(b, pool.Close()) })
-	b.ResetTimer()
+// An objectLoop gets so many zeroed objects, writes to each and puts them all
+// back, in each round. Its code is repeated for each pool, so that calls are direct.
+type objectLoop func(rounds, out int)
+
+// BenchmarkPool has each goroutine take one object at a time, or 64. The
+// goroutines share a pool, but each has its own PoolCache.
+func BenchmarkPool(b *testing.B) {
+	contenders := []struct {
+		name string
+		open func(*testing.B) objectLoop
+	}{
+		{"pool", func(b *testing.B) objectLoop { return poolLoop(newObjectPool(b, 0)) }},
+		{"fixedpool", func(b *testing.B) objectLoop { return poolLoop(newObjectPool(b, 4096)) }},
+		{"poolcache", func(b *testing.B) objectLoop { return poolCacheLoop(newObjectPool(b, 0)) }},
+		{"syncpool", func(*testing.B) objectLoop { return syncPoolLoop() }},
+		{"new", func(*testing.B) objectLoop { return newLoop }},
+	}
+	for _, out := range []int{1, mostOut} {
+		b.Run("out="+strconv.Itoa(out), func(b *testing.B) {
+			eachGoroutines(b, func(b *testing.B, goroutines int) {
+				for _, c := range contenders {
+					runContender(b, c.name, func(b *testing.B) {
+						loop := c.open(b)
+						measure(b, goroutines*out, func(rounds int) {
+							inParallel(goroutines, func(int) { loop(rounds, out) })
+						})
+					})
+				}
+			})
+		})
+	}
+}
+
+func newObjectPool(b *testing.B, capacity int) *offheap.Pool[poolObject] {
+	pool, err := offheap.NewPool[poolObject](newHeap(b, offheap.Config{}), offheap.PoolConfig{Capacity: capacity})
+	check(b, err)
+	b.Cleanup(func() { check(b, pool.Close()) })
 	return pool
 }
 
-func BenchmarkPoolSingle(b *testing.B) {
-	b.Run("impl=poolcache", func(b *testing.B) {
-		cache := newObjectPool(b, offheap.PoolConfig{}).NewCache()
-		b.Cleanup(func() { require.NoError(b, cache.Close()) })
-		for range b.N {
-			p, err := cache.Get()
-			if err != nil {
-				b.Error(err)
-				return
-			}
-			p.words[0] = 1
-			if err := cache.Put(p); err != nil {
-				b.Error(err)
-				return
-			}
-		}
-	})
-	b.Run("impl=new", func(b *testing.B) {
-		for range b.N {
-			p := new(poolObject)
-			p.words[0] = 1
-			escapedObject = p
-		}
-	})
+func must(err error) {
+	if err != nil {
+		panic(err)
+	}
 }
 
-// BenchmarkPoolConcurrent shares one pool between all CPUs.
-func BenchmarkPoolConcurrent(b *testing.B) {
-	b.Run("impl=pool", func(b *testing.B) { benchmarkSharedPool(b, offheap.PoolConfig{}) })
-	b.Run("impl=fixedpool", func(b *testing.B) { benchmarkSharedPool(b, offheap.PoolConfig{Capacity: 4096}) })
-	b.Run("impl=syncpool", func(b *testing.B) {
-		pool := sync.Pool{New: func() any { return new(poolObject) }}
-		b.RunParallel(func(pb *testing.PB) {
-			for pb.Next() {
+func poolLoop(pool *offheap.Pool[poolObject]) objectLoop {
+	return func(rounds, out int) {
+		objects := make([]*poolObject, out, mostOut)
+		for range rounds {
+			for i := range objects {
+				p, err := pool.Get()
+				must(err)
+				p.words[0], objects[i] = 1, p
+			}
+			for _, p := range objects {
+				must(pool.Put(p))
+			}
+		}
+	}
+}
+
+func poolCacheLoop(pool *offheap.Pool[poolObject]) objectLoop {
+	return func(rounds, out int) {
+		cache, objects := pool.NewCache(), make([]*poolObject, out, mostOut)
+		for range rounds {
+			for i := range objects {
+				p, err := cache.Get()
+				must(err)
+				p.words[0], objects[i] = 1, p
+			}
+			for _, p := range objects {
+				must(cache.Put(p))
+			}
+		}
+		must(cache.Close())
+	}
+}
+
+func syncPoolLoop() objectLoop {
+	pool := &sync.Pool{New: func() any { return new(poolObject) }}
+	return func(rounds, out int) {
+		objects := make([]*poolObject, out, mostOut)
+		for range rounds {
+			for i := range objects {
 				p := pool.Get().(*poolObject)
 				*p = poolObject{}
-				p.words[0] = 1
+				p.words[0], objects[i] = 1, p
+			}
+			for _, p := range objects {
 				pool.Put(p)
 			}
-		})
-	})
+		}
+	}
 }
 
-func benchmarkSharedPool(b *testing.B, cfg offheap.PoolConfig) {
-	pool := newObjectPool(b, cfg)
-	b.RunParallel(func(pb *testing.PB) {
-		for pb.Next() {
-			p, err := pool.Get()
-			if err != nil {
-				b.Error(err)
-				return
-			}
-			p.words[0] = 1
-			if err := pool.Put(p); err != nil {
-				b.Error(err)
-				return
+func newLoop(rounds, out int) {
+	objects := make([]*poolObject, out, mostOut)
+	for range rounds {
+		for i := range objects {
+			p := new(poolObject)
+			p.words[0], objects[i] = 1, p
+			if never {
+				escapedObject = p
 			}
 		}
-	})
+	}
 }

@@ -44,7 +44,7 @@ func reportRSS(b *testing.B, c contender) {
 	a := c.open(b, modeZeroed)
 
 	a.fill(small, smallSteps)
-	liveFilled := writeAll(small)
+	liveFilled := touchPages(small)
 	filled := resident(b) - start
 
 	var survivors [][][]byte
@@ -56,7 +56,7 @@ func reportRSS(b *testing.B, c contender) {
 		}
 	}
 	a.fill(large, largeSteps)
-	liveShifted := writeAll(small) + writeAll(large)
+	liveShifted := touchPages(small) + touchPages(large)
 	shifted := resident(b) - start
 
 	for _, run := range survivors {
@@ -77,16 +77,4 @@ func reportRSS(b *testing.B, c contender) {
 	b.ReportMetric(100*float64(freed)/peak, "freed-%peak")
 	b.ReportMetric(100*float64(trimmed)/peak, "trimmed-%peak")
 	b.ReportMetric(0, "ns/op")
-}
-
-// writeAll makes every page of the blocks resident, and returns their total length.
-func writeAll(blocks [][]byte) (bytes int64) {
-	const smallestPage = 4096
-	for _, block := range blocks {
-		for i := len(block) - 1; i >= 0; i -= smallestPage {
-			block[i] = 1
-		}
-		bytes += int64(len(block))
-	}
-	return bytes
 }

@@ -200,7 +200,7 @@ func debugSection() section {
 }
 
 func typedSection() section {
-	arena, single, shared := timeOf("ArenaAllocRaw"), timeOf("PoolSingle"), timeOf("PoolConcurrent")
+	arena, single, shared := timeOf("ArenaAllocRaw"), timeOf("Pool/out=1/goroutines=1"), timeOf("Pool/out=1/goroutines=2")
 	return section{
 		name: "typed", rounds: briefRounds,
 		tables: []table{

@@ -48,7 +48,12 @@ func Calloc(n int) []byte {
 	return unsafe.Slice((*byte)(C.calloc(1, C.size_t(n))), n)
 }
 
-// Free frees a block from Malloc or Calloc.
+// Realloc resizes b, which may be nil, to n bytes, and panics if there are none.
+func Realloc(b []byte, n int) []byte {
+	return unsafe.Slice((*byte)(C.realloc(unsafe.Pointer(unsafe.SliceData(b)), C.size_t(n))), n)
+}
+
+// Free frees a block from this package.
 func Free(b []byte) {
 	C.free(unsafe.Pointer(unsafe.SliceData(b)))
 }

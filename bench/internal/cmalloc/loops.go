@@ -7,6 +7,7 @@ package cmalloc
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 
 typedef struct { char *data; intptr_t len, cap; } slice;
 typedef struct { int32_t slot, size; } step;
@@ -14,7 +15,7 @@ typedef struct { int32_t slot, size; } step;
 static inline char *touched(size_t size, bool zeroed) {
 	char *p = zeroed ? calloc(1, size) : malloc(size);
 	if (p == NULL) abort();
-	p[0] = 1;
+	if (zeroed && size > 4096) memset(p, 1, size); else p[0] = 1; // as the Go loops do
 	__asm__ volatile("" : : "r"(p) : "memory"); // or the compiler drops a block that is freed unread
 	return p;
 }

@@ -11,6 +11,7 @@ import (
 	"log"
 	"os"
 	"slices"
+	"strings"
 	"text/template"
 )
 
@@ -24,6 +25,14 @@ type allocator struct {
 	Alloc   string // declares b, of n bytes
 	Free    string // frees old; empty where that is the collector's job
 	Escapes bool   // b must be made to escape, or it would be put on the stack
+}
+
+// Write is the code that uses a new block b.
+func (a allocator) Write() string {
+	if strings.HasSuffix(a.Type, "Zeroed") {
+		return "writeZeroed(b)"
+	}
+	return "b[0] = 1"
 }
 
 type file struct {
@@ -72,6 +81,8 @@ var files = map[string]file{
 			both("moderncMutex", "mu *sync.Mutex; a *memory.Allocator",
 				locked("b, err := l.a.Malloc(n)")+checked, locked("b, err := l.a.Calloc(n)")+checked, locked(checkedFree("l.a.Free(old)"))),
 			[]allocator{
+				{Type: "alignedZeroed", Fields: "h *offheap.Heap; align int",
+					Alloc: "b, err := l.h.AllocAligned(n, l.align)" + checked, Free: checkedFree("l.h.Free(old)")},
 				{Type: "makeZeroed", Alloc: "b := make([]byte, n)", Escapes: true},
 				{Type: "ristrettoZeroed", Alloc: `b := z.Calloc(n, "bench")`, Free: "z.Free(old)", Escapes: true},
 			},
