@@ -10,7 +10,7 @@
 // and size is the length that was requested. The tag holds the block's [State],
 // sealed with the other fields, the header's own address and a secret [Key]:
 //
-//	tag = state + (id, size) + high32((address ^ link) * key)
+//	tag = state + (id, size) + high32((address ^ link ^ key) * key)
 //
 // So damage to any field shows, and neither user data nor a header copied from
 // elsewhere passes for a given state, except by a chance of about 1 in 2³².
@@ -83,6 +83,7 @@ func (h *Header) Release(k Key, next uintptr) {
 }
 
 func (h *Header) seal(k Key, link uint64) uint32 {
-	// The address is only hashed, never turned back into a pointer.
-	return uint32((uint64(uintptr(unsafe.Pointer(h))) ^ link) * uint64(k) >> 32)
+	// The address is only hashed, never turned back into a pointer. The key is in
+	// both factors, or a link equal to the address would cancel it out.
+	return uint32((uint64(uintptr(unsafe.Pointer(h))) ^ link ^ uint64(k)) * uint64(k) >> 32)
 }

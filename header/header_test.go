@@ -1,6 +1,8 @@
 package header_test
 
 import (
+	"encoding/binary"
+	"math/rand/v2"
 	"runtime"
 	"testing"
 	"unsafe"
@@ -67,6 +69,20 @@ func TestOtherDataDoesNotPass(t *testing.T) {
 		}
 		require.NotEqual(t, header.Live, h.State(key))
 		require.NotEqual(t, header.Free, h.State(key))
+	}
+}
+
+func TestNoPatternHasOneStateUnderEveryKey(t *testing.T) {
+	h, raw := block(0)
+	addr := uint64(mem.Addr(raw))
+	for _, link := range []uint64{0, addr, ^addr, addr ^ 1, addr ^ 1<<63, addr ^ 1<<32, -addr} {
+		clear(raw)
+		binary.NativeEndian.PutUint64(raw, link)
+		r, states := rand.New(rand.NewPCG(1, 1)), map[header.State]bool{}
+		for range 100 {
+			states[h.State(header.Key(r.Uint64()|1))] = true
+		}
+		require.Len(t, states, 100, "link %#x at %#x", link, addr)
 	}
 }
 
