@@ -5,10 +5,10 @@
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
+source .ci/tools.sh
+
 checkout=$PWD
 module=$(go list -m)
-# A release tags both modules with the version of offheap that observe requires.
-version=$(go list -C observe -m -f '{{.Version}}' "$module")
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -48,37 +48,45 @@ try() {
 	expect 'debug page: 200'
 }
 
+# make_repository commits the working tree on top of the history, in which the version
+# of offheap that observe requires must be. It adds no tag.
 make_repository() {
 	local git=(env GIT_CONFIG_GLOBAL=/dev/null git --git-dir="$work/origin.git" -c user.name=ci -c user.email=ci@example.com)
 	"${git[@]}" init --quiet --bare --initial-branch=main
+	"${git[@]}" fetch --quiet --update-shallow "$checkout" HEAD:main
 	"${git[@]}" --work-tree=. add --all
-	"${git[@]}" --work-tree=. commit --quiet --message=Release
-	"${git[@]}" tag "$version"
-	"${git[@]}" tag "observe/$version"
+	"${git[@]}" --work-tree=. commit --quiet --allow-empty --message='Add the working tree'
 	git clone --quiet "$work/origin.git" "$work/clone"
 }
 
 make_repository
 
 # The README's steps as written, but for the path that they leave to the reader.
-from_clone() { readme_block '## Install' sh "$1" | sed "s|/path/to/offheap|$work/clone|"; }
-for_offheap=$(from_clone 1)
-for_observe=$(from_clone 2)
-try 'a clone' "$for_offheap" "$for_observe"
+mapfile -t gets < <(readme_block '## Install' sh 1 | sed 's/ *#.*//')
+mapfile -t replaces < <(readme_block '## Install' sh 2 | sed "s|/path/to/offheap|$work/clone|")
+try 'a clone' "${replaces[0]} && ${replaces[2]}" "${replaces[1]} && ${replaces[2]}"
 
-# A made-up release must stay out of the real module cache, which still supplies the rest.
-proxies=file://$(go env GOMODCACHE)/cache/download,$(go env GOPROXY)
-export GOMODCACHE=$work/modules GOFLAGS="${GOFLAGS-} -modcacherw" GOSUMDB=off
-get_offheap="go get $module@$version"
-get_observe="go get $module/observe@$version && go mod tidy"
+if [[ $(git -C "$checkout" rev-parse --is-shallow-repository) == true ]]; then
+	echo "NOT TESTED: the other sources, which need the history. Run: git fetch --unshallow" >&2
+	exit
+fi
 
-GOPROXY=$proxies GONOPROXY=$module GIT_ALLOW_PROTOCOL=file GIT_CONFIG_COUNT=1 \
-	GIT_CONFIG_KEY_0="url.file://$work/origin.git.insteadOf" GIT_CONFIG_VALUE_0="https://$module" \
-	try 'a git repository' "$get_offheap" "$get_observe"
+# A made-up commit must stay out of the real module cache, which still supplies the rest.
+GOPROXY=file://$(go env GOMODCACHE)/cache/download,$(go env GOPROXY)
+export GOPROXY GOMODCACHE=$work/modules GOFLAGS="${GOFLAGS-} -modcacherw" GOSUMDB=off
 
-# The go command has just built and checked both zips, in the layout of a proxy.
+from_repository "$module" "$work/origin.git" \
+	try 'a git repository' "${gets[0]}" "${gets[1]}"
+versions=($(go list -m "$module" "$module/observe" | tr ' ' @))
+
+# On its own, observe brings the offheap that it requires, which must have all that it uses.
+# If this fails to compile, see "What observe requires" in CONTRIBUTING.md.
+from_repository "$module" "$work/origin.git" \
+	try 'a git repository, observe first' "go get $module/observe@main" 'go mod tidy'
+
+# The go command has just built and checked the zips, in the layout of a proxy.
 mkdir -p "$work/proxy/${module%/*}"
 mv "$GOMODCACHE/cache/download/$module" "$work/proxy/$module"
 rm -rf "${GOMODCACHE:?}/${module%/*}" "$GOMODCACHE/cache/vcs"
 GOPROXY=file://$work/proxy GONOPROXY= GOPRIVATE= \
-	try 'a module zip' "$get_offheap" "$get_observe"
+	try 'a module zip' "go get ${versions[0]}" "go get ${versions[1]} && go mod tidy"

@@ -1,6 +1,7 @@
 # Installs what the stages need, and holds what they share.
 
 readonly lint_version=2.15.0 next_go=go1.27.3
+readonly tools=${XDG_CACHE_HOME:-$HOME/.cache}/offheap
 
 # The Debian packages of each stage.
 readonly -A packages=(
@@ -31,6 +32,14 @@ in_modules() {
 		run env -C "$module" "$@" || status=1
 	done
 	return $status
+}
+
+# from_repository runs a command for which a module's source is a local git repository.
+from_repository() {
+	local module=$1 repository=$2
+	shift 2
+	GONOPROXY=$module GIT_ALLOW_PROTOCOL=file GIT_CONFIG_COUNT=1 \
+		GIT_CONFIG_KEY_0="url.file://$repository.insteadOf" GIT_CONFIG_VALUE_0="https://$module" "$@"
 }
 
 as_root() {
@@ -72,7 +81,7 @@ prefetch() {
 linter() (
 	exec 9>"$scratch/linter.lock"
 	flock 9 # prefetch may be at work
-	dir=${XDG_CACHE_HOME:-$HOME/.cache}/offheap/golangci-lint-$lint_version
+	dir=$tools/golangci-lint-$lint_version
 	if [[ $(golangci-lint version --short 2>/dev/null) == "$lint_version" ]]; then
 		command -v golangci-lint
 		return

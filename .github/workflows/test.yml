@@ -38,8 +38,10 @@ jobs:
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v7
+        with:
+          fetch-depth: 0 # the install stage needs the commit that observe requires
       - uses: actions/setup-go@v7
         with:
           go-version: 1.26.x
           cache-dependency-path: "**/go.sum"
-      - run: bash .ci/run build lint purego soak install 386 wasm next cross
+      - run: bash .ci/run build api lint purego soak install 386 wasm next cross
