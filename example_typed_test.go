@@ -33,6 +33,17 @@ func ExampleNew() {
 	// offheap: type holds Go pointers: offheap_test.user.Name has type string, which the collector cannot follow off heap; use offheap.String or a byte array
 }
 
+func ExampleMust() {
+	h := offheap.Must(offheap.NewHeap(offheap.Config{}))
+	defer h.Close()
+
+	stack := offheap.Must(offheap.Slice[int]{}.Append(h, 1, 2, 3))
+	stack = stack.Truncate(stack.Len() - 1)
+	defer stack.Free(h)
+	fmt.Println(stack.Get())
+	// Output: [1 2]
+}
+
 func ExampleMakeSlice() {
 	h, err := offheap.NewHeap(offheap.Config{})
 	if err != nil {

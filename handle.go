@@ -3,9 +3,11 @@ package offheap
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
 	"unsafe"
 
+	"github.com/offheap/offheap/internal/encode"
 	"github.com/offheap/offheap/internal/mem"
 )
 
@@ -39,6 +41,25 @@ func (p Ptr[T]) IsNil() bool { return p.addr == 0 }
 // Free gives the value back to the allocator that it came from. Freeing a nil
 // Ptr does nothing.
 func (p Ptr[T]) Free(a Allocator) error { return Delete(a, p.Get()) }
+
+// MarshalJSON encodes the value as a *T would be. Handles may nest 100 deep, and
+// somewhat more; beyond that, and so for a cycle, it returns an error.
+func (p Ptr[T]) MarshalJSON() ([]byte, error) { return encode.JSON(p.Get()) }
+
+// MarshalText is MarshalJSON, for loggers and encoders that would see an address or nothing.
+func (p Ptr[T]) MarshalText() ([]byte, error) { return p.MarshalJSON() }
+
+// UnmarshalJSON returns an error, since it has no allocator. It accepts only
+// null, for a Ptr that is nil already.
+func (p *Ptr[T]) UnmarshalJSON(data []byte) error {
+	if p.IsNil() && string(data) == "null" {
+		return nil
+	}
+	return encode.Refusal("Ptr")
+}
+
+// UnmarshalText is UnmarshalJSON.
+func (p *Ptr[T]) UnmarshalText(text []byte) error { return p.UnmarshalJSON(text) }
 
 // A Slice refers to a run of Ts in an allocator's memory. Unlike a []T, it may
 // be stored off heap.
@@ -100,9 +121,34 @@ func (s Slice[T]) appendMoving(a Allocator, values []T) (Slice[T], error) {
 	return grown, err
 }
 
+// Truncate returns the first n elements of s, with all of its capacity. It frees
+// nothing. Like slicing, it panics if n is negative or more than Len.
+func (s Slice[T]) Truncate(n int) Slice[T] {
+	s.len = len(s.Get()[:n])
+	return s
+}
+
 // Free gives the elements back to the allocator that they came from. It does not
 // free what their own handles refer to. Freeing the zero Slice does nothing.
 func (s Slice[T]) Free(a Allocator) error { return FreeSlice(a, s.whole()) }
+
+// MarshalJSON encodes the elements as a []T would be, within the bounds of [Ptr.MarshalJSON].
+func (s Slice[T]) MarshalJSON() ([]byte, error) { return encode.JSON(s.Get()) }
+
+// MarshalText is MarshalJSON, for loggers and encoders that would see an address or nothing.
+func (s Slice[T]) MarshalText() ([]byte, error) { return s.MarshalJSON() }
+
+// UnmarshalJSON returns an error, since it has no allocator. It accepts only
+// null, for a Slice that is empty already.
+func (s *Slice[T]) UnmarshalJSON(data []byte) error {
+	if s.len == 0 && string(data) == "null" {
+		return nil
+	}
+	return encode.Refusal("Slice")
+}
+
+// UnmarshalText is UnmarshalJSON.
+func (s *Slice[T]) UnmarshalText(text []byte) error { return s.UnmarshalJSON(text) }
 
 func (s Slice[T]) whole() []T { return unsafe.Slice((*T)(mem.PointerOrNil(s.addr)), s.cap) }
 
@@ -139,3 +185,12 @@ func (s String) Len() int { return s.len }
 // Free gives the text back to the allocator that it came from. Freeing an empty
 // String does nothing.
 func (s String) Free(a Allocator) error { return freeAt(a, mem.PointerOrNil(s.addr), s.len) }
+
+// MarshalText returns a copy of the text, so that s is encoded as a string would be.
+func (s String) MarshalText() ([]byte, error) { return []byte(s.View()), nil }
+
+// UnmarshalText returns an error, since it has no allocator.
+func (*String) UnmarshalText([]byte) error { return encode.Refusal("String") }
+
+// LogValue returns a copy of the text, for [log/slog].
+func (s String) LogValue() slog.Value { return slog.StringValue(s.String()) }

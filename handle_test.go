@@ -1,19 +1,25 @@
 package offheap_test
 
 import (
+	"encoding/json"
+	"encoding/xml"
 	"fmt"
+	"log/slog"
 	"math"
 	"math/rand/v2"
 	"reflect"
 	"runtime"
 	"slices"
 	"strconv"
+	"strings"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/arena"
 	"github.com/offheap/offheap/debug"
 )
 
@@ -190,4 +196,164 @@ func TestZeroHandlesCompareEqualToNil(t *testing.T) {
 	assert.Equal(t, 1, length)
 	assert.True(t, last.Get().next.Get() == nil)
 	assert.True(t, last.Get().children.Get() == nil)
+}
+
+// An exportedTree is a tree that encoders can see into.
+type exportedTree struct {
+	Label    offheap.String
+	Next     offheap.Ptr[exportedTree]
+	Children offheap.Slice[exportedTree]
+	Parent   offheap.Ptr[exportedTree] `json:"-"`
+}
+
+// handleArena returns an allocator that frees everything when the test ends.
+func handleArena(t *testing.T) offheap.Allocator {
+	a := offheap.Must(arena.New(typedHeap(t, offheap.Config{}), arena.Config{}))
+	t.Cleanup(func() { assert.NoError(t, a.Close()) })
+	return a
+}
+
+func TestHandlesEncodeLikeWhatTheyStandFor(t *testing.T) {
+	type goTree struct {
+		Label    string
+		Next     *goTree
+		Children []goTree
+	}
+	const label = "<\"é\xff\n>"
+	a := handleArena(t)
+	root, next := offheap.Must(offheap.NewPtr[exportedTree](a)), offheap.Must(offheap.NewPtr[exportedTree](a))
+	*next.Get() = exportedTree{Label: offheap.Must(offheap.NewString(a, label)), Parent: root}
+	*root.Get() = exportedTree{Next: next, Children: offheap.Must(offheap.NewSlice[exportedTree](a, 2, 5))}
+	root.Get().Children.Get()[0].Next = next // shared, but no cycle
+	goNext := &goTree{Label: label}
+
+	for _, escapeHTML := range []bool{false, true} {
+		encode := func(values ...any) string {
+			var out strings.Builder
+			e := json.NewEncoder(&out)
+			e.SetEscapeHTML(escapeHTML)
+			require.NoError(t, e.Encode(values))
+			return out.String()
+		}
+		assert.Equal(t,
+			encode(&goTree{Next: goNext, Children: []goTree{{Next: goNext}, {}}}, []byte("abc"), []int{}),
+			encode(root, offheap.Must(offheap.Slice[byte]{}.Append(a, 'a', 'b', 'c')), offheap.Must(offheap.NewSlice[int](a, 0, 1))))
+	}
+}
+
+func TestHandlesAreLoggedByValue(t *testing.T) {
+	a := handleArena(t)
+	s, p := offheap.Must(offheap.NewString(a, "two words")), offheap.Must(offheap.NewPtr[int](a))
+	*p.Get() = 7
+	list := offheap.Must(offheap.Slice[int]{}.Append(a, 1, 2))
+
+	var asText, asJSON strings.Builder
+	slog.New(slog.NewTextHandler(&asText, nil)).Info("", "s", s, "p", p, "list", list)
+	slog.New(slog.NewJSONHandler(&asJSON, nil)).Info("", "s", s, "p", p, "list", list)
+	assert.Contains(t, asText.String(), ` s="two words" p=7 list=[1,2]`+"\n")
+	assert.Contains(t, asJSON.String(), `"s":"two words","p":7,"list":[1,2]}`)
+
+	kept := slog.AnyValue(s).Resolve()
+	a.(*arena.Arena).Reset()
+	offheap.Must(offheap.NewString(a, "other use"))
+	assert.Equal(t, slog.KindString, kept.Kind())
+	assert.Equal(t, "two words", kept.String())
+}
+
+// A ring hides its handle from the encoder, and follows it by itself.
+type ring struct{ next offheap.Ptr[ring] }
+
+func (r *ring) MarshalJSON() ([]byte, error) { return json.Marshal(r.next) }
+
+func TestEncodingACycleOfHandlesIsAnError(t *testing.T) {
+	a := handleArena(t)
+	p := offheap.Must(offheap.NewPtr[exportedTree](a))
+	p.Get().Next = p
+	s := offheap.Must(offheap.NewSlice[exportedTree](a, 2, 2)) // it branches, so the first error must end it
+	s.Get()[0].Children, s.Get()[1].Children = s, s
+	r := offheap.Must(offheap.NewPtr[ring](a))
+	r.Get().next = r
+
+	for _, cycle := range []any{p, s, r} {
+		_, err := json.Marshal(cycle)
+		require.ErrorContains(t, err, "cycle")
+		assert.Less(t, len(err.Error()), 400, "it does not name each turn")
+	}
+}
+
+// A chain is a list whose last link, when encoded, waits for chainEnds.
+type chain struct {
+	Next offheap.Ptr[chain]
+	End  offheap.Ptr[chainEnd]
+}
+
+type chainEnd struct{}
+
+var chainEnds sync.WaitGroup
+
+func (chainEnd) MarshalText() ([]byte, error) {
+	chainEnds.Done()
+	chainEnds.Wait()
+	return []byte("end"), nil
+}
+
+func TestHandlesEncodeToTheDocumentedDepthOnManyGoroutinesAtOnce(t *testing.T) {
+	const depth, goroutines = 100, 4
+	a := handleArena(t)
+	head := chain{End: offheap.Must(offheap.NewPtr[chainEnd](a))}
+	for range depth - 1 {
+		next := offheap.Must(offheap.NewPtr[chain](a))
+		*next.Get(), head = head, chain{Next: next}
+	}
+
+	chainEnds.Add(goroutines)
+	var wg sync.WaitGroup
+	for range goroutines {
+		wg.Go(func() {
+			out, err := json.Marshal(head)
+			if !assert.NoError(t, err) {
+				chainEnds.Done()
+			}
+			assert.Equal(t, depth, strings.Count(string(out), "Next"))
+		})
+	}
+	wg.Wait()
+}
+
+func TestDecodingIntoAHandleIsAnError(t *testing.T) {
+	const refusal = "needs an allocator"
+	var tree exportedTree
+	for _, input := range []string{`{"Label":"x"}`, `{"Next":{}}`, `{"Children":[{}]}`, `{"Children":{}}`} {
+		assert.ErrorContains(t, json.Unmarshal([]byte(input), &tree), refusal, input)
+	}
+	assert.Error(t, json.Unmarshal([]byte(`{"Label":{}}`), &tree))
+	for _, field := range []string{"Label", "Next", "Children"} {
+		assert.ErrorContains(t, xml.Unmarshal(fmt.Appendf(nil, "<t><%s>1</%[1]s></t>", field), &tree), refusal, field)
+	}
+	assert.NoError(t, json.Unmarshal([]byte(`{"Label":null,"Next":null,"Children":null}`), &tree), "nothing to do")
+	assert.Zero(t, tree)
+
+	// Here null would have to free something, or lose it.
+	a := handleArena(t)
+	tree.Next, tree.Children = offheap.Must(offheap.NewPtr[exportedTree](a)), offheap.Must(offheap.NewSlice[exportedTree](a, 1, 1))
+	assert.ErrorContains(t, json.Unmarshal([]byte(`{"Next":null}`), &tree), refusal)
+	assert.ErrorContains(t, json.Unmarshal([]byte(`{"Children":null}`), &tree), refusal)
+	assert.False(t, tree.Next.IsNil() || tree.Children.Len() == 0)
+}
+
+func TestTruncatedSliceKeepsItsBlock(t *testing.T) {
+	onEveryAllocator(t, func(t *testing.T, a offheap.Allocator) {
+		s := offheap.Must(offheap.Slice[int]{}.Append(a, 1, 2, 3))
+		first := &s.Get()[0]
+		s = s.Truncate(3).Truncate(1)
+		assert.Equal(t, []int{1}, s.Get())
+		assert.Panics(t, func() { s.Truncate(2) }, "within the capacity, but past the length")
+		assert.Panics(t, func() { s.Truncate(-1) })
+
+		s = offheap.Must(s.Append(a, 4, 5))
+		assert.Equal(t, []int{1, 4, 5}, s.Get())
+		assert.Same(t, first, &s.Get()[0])
+		assert.NoError(t, s.Truncate(0).Free(a))
+	})
+	assert.Zero(t, offheap.Slice[int]{}.Truncate(0))
 }

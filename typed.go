@@ -71,6 +71,17 @@ func FreeSlice[T any](a Allocator, s []T) error {
 	return freeAt(a, unsafe.Pointer(unsafe.SliceData(s)), cap(s)*mem.SizeOf[T]())
 }
 
+// Must returns v, or panics with err if that is not nil. It wraps an allocation in
+// code where running out of memory is fatal anyway, or is recovered from in one place:
+//
+//	n := offheap.Must(offheap.New[node](a))
+func Must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
 // freeAt frees the block of size bytes that starts at p.
 func freeAt(a Allocator, p unsafe.Pointer, size int) error {
 	if size == 0 {

@@ -161,3 +161,16 @@ func TestTypedValuesMakeNoGarbage(t *testing.T) {
 	}))
 	assert.Positive(t, a.Used())
 }
+
+func TestMustPanicsWithTheError(t *testing.T) {
+	h := typedHeap(t, offheap.Config{Limit: 1 << 20, NoFallback: true})
+	b := offheap.Must(h.Alloc(3))
+	assert.Len(t, b, 3)
+	assert.NoError(t, h.Free(b))
+
+	defer func() {
+		err, _ := recover().(error)
+		assert.ErrorIs(t, err, offheap.ErrExhausted)
+	}()
+	offheap.Must(h.Alloc(2 << 20))
+}
