@@ -2,6 +2,7 @@ package adapt
 
 import (
 	"context"
+	"mime/multipart"
 	"net/http"
 	"sync/atomic"
 
@@ -11,7 +12,8 @@ import (
 // WithArena returns a handler that lends each request an arena from pool, for
 // next to find with [ArenaFrom]. It takes the arena back when next returns or
 // panics. If the pool has none to give, the request gets a 503 and next is not
-// called.
+// called. The temporary files of a multipart form that next parses are removed
+// when it returns.
 //
 // Nothing in the arena may be used after next has returned. In particular:
 //
@@ -33,12 +35,22 @@ func WithArena(pool *arena.Pool, next http.Handler) http.Handler {
 		}
 		ctx := &arenaContext{Context: r.Context()}
 		ctx.arena.Store(a)
+		inner := r.WithContext(ctx)
+		defer removeUploads(inner, r.MultipartForm)
 		defer func() {
 			ctx.arena.Store(nil)
 			_ = pool.Put(a) // the heap counts and reports any misuse
 		}()
-		next.ServeHTTP(w, r.WithContext(ctx))
+		next.ServeHTTP(w, inner)
 	})
+}
+
+// removeUploads removes the temporary files of a form that was parsed on r. The
+// server does so only for its own Request, of which r is a copy.
+func removeUploads(r *http.Request, inherited *multipart.Form) {
+	if form := r.MultipartForm; form != nil && form != inherited {
+		_ = form.RemoveAll() // as the server does: nobody is left to tell
+	}
 }
 
 // ArenaFrom returns the arena that [WithArena] lent to the request that ctx

@@ -1,9 +1,15 @@
 package adapt_test
 
 import (
+	"bytes"
 	"context"
+	"errors"
+	"mime/multipart"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"runtime"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -73,4 +79,64 @@ func TestNoArenaIsA503(t *testing.T) {
 	require.NoError(t, pool.Close())
 	w := serve(t.Context(), pool, func(http.ResponseWriter, *http.Request) { t.Error("the handler ran") })
 	assert.Equal(t, http.StatusServiceUnavailable, w.Code)
+}
+
+func TestArenaComesBackAfterAGoexit(t *testing.T) {
+	pool := newArenas(t)
+	var wg sync.WaitGroup
+	wg.Go(func() {
+		serve(t.Context(), pool, func(http.ResponseWriter, *http.Request) { runtime.Goexit() })
+	})
+	wg.Wait()
+	assert.NoError(t, pool.Close())
+}
+
+// newUpload returns a request with a file in it, and a function that counts
+// temporary files.
+func newUpload(t *testing.T) (r *http.Request, tempFiles func() int) {
+	dir := t.TempDir()
+	t.Setenv("TMPDIR", dir)
+	t.Setenv("TMP", dir) // for Windows
+
+	var body bytes.Buffer
+	form := multipart.NewWriter(&body)
+	file, err := form.CreateFormFile("file", "name")
+	require.NoError(t, err)
+	_, err = file.Write([]byte("more than a byte"))
+	require.NoError(t, errors.Join(err, form.Close()))
+	r = httptest.NewRequest(http.MethodPost, "/", &body)
+	r.Header.Set("Content-Type", form.FormDataContentType())
+
+	return r, func() int {
+		files, err := os.ReadDir(dir)
+		require.NoError(t, err)
+		return len(files)
+	}
+}
+
+func TestAnUploadsTemporaryFilesAreRemoved(t *testing.T) {
+	for name, end := range map[string]func(*arena.Arena){
+		"return":           func(*arena.Arena) {},
+		"panic":            func(*arena.Arena) { panic(http.ErrAbortHandler) },
+		"panic in cleanup": func(a *arena.Arena) { _ = a.Cleanup(func() { panic(http.ErrAbortHandler) }) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r, tempFiles := newUpload(t)
+			handler := adapt.WithArena(newArenas(t), http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+				require.NoError(t, r.ParseMultipartForm(1))
+				require.Equal(t, 1, tempFiles())
+				end(adapt.ArenaFrom(r.Context()))
+			}))
+			err := panicError(func() { handler.ServeHTTP(httptest.NewRecorder(), r) })
+			assert.Equal(t, name != "return", err != nil)
+			assert.Zero(t, tempFiles())
+		})
+	}
+}
+
+func TestAFormParsedFurtherOutKeepsItsFiles(t *testing.T) {
+	r, tempFiles := newUpload(t)
+	require.NoError(t, r.ParseMultipartForm(1))
+	adapt.WithArena(newArenas(t), http.NotFoundHandler()).ServeHTTP(httptest.NewRecorder(), r)
+	assert.Equal(t, 1, tempFiles())
 }
