@@ -89,7 +89,9 @@ func (a *Arena) alloc(n, align int, zero bool) ([]byte, error) {
 			offheap.ErrExhausted, n, align, a.Remaining(), a.config.Capacity)
 	case a.isLarge(n):
 		b, err := a.allocBlock(n, align, zero)
-		a.settled += mem.RoundUp(len(b), minAlign)
+		if err == nil {
+			a.settled += mem.RoundUp(n, minAlign)
+		}
 		return b, err
 	default:
 		if err := a.grow(n, align); err != nil {

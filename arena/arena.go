@@ -2,7 +2,6 @@ package arena
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"sync/atomic"
 
@@ -12,7 +11,8 @@ import (
 )
 
 // An Arena hands out blocks that live until Release, Reset or Close. It is for
-// one goroutine at a time. Make one with [New] or [Pool.Get].
+// one goroutine at a time, and must not be copied. Make one with [New] or
+// [Pool.Get].
 type Arena struct {
 	// The fast path serves from [next, end). A closed or tracking arena keeps
 	// end at zero, and so always takes the slow path. next is 16-byte aligned,
@@ -21,8 +21,9 @@ type Arena struct {
 
 	*store // nil once closed
 
-	heap *offheap.Heap
-	peak int // the highest Used before the latest rewind
+	heap  *offheap.Heap
+	peak  int       // the highest Used before the latest rewind
+	spent spentList // empty between calls
 
 	pool *Pool       // the pool that lent this arena, if any
 	lent atomic.Bool // not yet put back
@@ -85,7 +86,12 @@ func newStore(h *offheap.Heap, cfg Config) (*store, error) {
 	if level := h.DebugLevel(); level == debug.Full || level == debug.Guard {
 		s.tracked = make(map[uintptr]bool)
 	}
-	return s, s.addChunk(h, cmp.Or(cfg.Capacity, cfg.ChunkSize))
+	first, err := s.newChunk(h, cmp.Or(cfg.Capacity, cfg.ChunkSize))
+	if err != nil {
+		return nil, err
+	}
+	s.chunks = []chunk{first}
+	return s, nil
 }
 
 // open returns an empty arena on s.
@@ -125,7 +131,10 @@ func (a *Arena) Peak() int { return max(a.peak, a.Used()) }
 // Any damage that it finds goes to the heap's OnFault. On a closed arena it does
 // nothing.
 func (a *Arena) Reset() {
-	_ = a.unwind(Mark{}, a.empty) // the heap has told OnFault
+	_ = a.unwind(Mark{}, func() error { // the heap tells OnFault
+		a.empty()
+		return a.spent.free(a.heap)
+	})
 }
 
 // Close runs the cleanups, gives all memory back to the heap, and returns any
@@ -139,8 +148,9 @@ func (a *Arena) Close() error {
 		return a.pool.takeBack(a)
 	}
 	return a.unwind(Mark{}, func() error {
-		err := a.empty()
-		return errors.Join(err, a.detach().freeChunks(a.heap, 0))
+		a.empty()
+		a.spent.addChunks(a.detach(), 0)
+		return a.spent.free(a.heap)
 	})
 }
 

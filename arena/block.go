@@ -63,7 +63,7 @@ func (a *Arena) allocBlock(n, align int, zero bool) (b []byte, err error) {
 	default:
 		b, err = a.heap.AllocRaw(n)
 	}
-	if err != nil {
+	if err = a.adopt(b, err); err != nil {
 		return nil, err
 	}
 	a.blocks = append(a.blocks, b)
@@ -73,15 +73,20 @@ func (a *Arena) allocBlock(n, align int, zero bool) (b []byte, err error) {
 	return b, nil
 }
 
-// freeBlocks gives blocks[keep:] back to the heap, and returns what it found.
-func (a *Arena) freeBlocks(keep int) error {
-	var found []error
-	for len(a.blocks) > keep {
-		b := pop(&a.blocks) // first, in case OnFault panics
-		delete(a.tracked, mem.Addr(b))
-		if err := a.heap.Free(b); err != nil {
-			found = append(found, err)
-		}
+// adopt checks the result of an allocation from the heap, during which OnFault may
+// have closed the arena.
+func (a *Arena) adopt(b []byte, err error) error {
+	if !a.closed() {
+		return err
 	}
-	return errors.Join(found...)
+	return errors.Join(errClosed, a.heap.Free(b))
+}
+
+// spendBlocks lets go of blocks[keep:].
+func (a *Arena) spendBlocks(keep int) {
+	for _, b := range a.blocks[keep:] {
+		delete(a.tracked, mem.Addr(b))
+	}
+	a.spent = append(a.spent, a.blocks[keep:]...)
+	a.blocks = slices.Delete(a.blocks, keep, len(a.blocks))
 }

@@ -3,6 +3,7 @@ package arena
 import (
 	"errors"
 	"math/bits"
+	"slices"
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/internal/mem"
@@ -49,68 +50,62 @@ func (a *Arena) isLarge(n int) bool { return n > max(a.nextChunkSize(), doubling
 // grow moves on to a chunk that can serve a request.
 func (a *Arena) grow(n, align int) error {
 	need := mem.RoundUp(n, minAlign) + align - minAlign // wherever the chunk starts
-	following := a.current + 1
-	if following == len(a.chunks) || a.chunks[following].size() < need {
-		_ = a.freeChunks(a.heap, following) // the heap has told OnFault of any damage
-
-		// Near the heap's limit, settle for less.
-		size := max(a.nextChunkSize(), ceilPow2(need))
-		err := a.addChunk(a.heap, size)
-		for size > need && errors.Is(err, offheap.ErrExhausted) {
-			size = max(size/4&^(minAlign-1), need)
-			err = a.addChunk(a.heap, size)
-		}
-		if err != nil {
+	if following := a.current + 1; following == len(a.chunks) || a.chunks[following].size() < need {
+		if err := a.replaceSpares(need); err != nil {
 			return err
 		}
 	}
 	a.settled = a.Used()
-	a.enter(following)
+	a.enter(a.current + 1)
 	return nil
 }
 
-// addChunk takes a chunk of size bytes from h.
-func (s *store) addChunk(h *offheap.Heap, size int) (err error) {
-	var c chunk
+// replaceSpares frees the spare chunks, and puts one of at least need bytes after
+// the current one.
+func (a *Arena) replaceSpares(need int) error {
+	size := max(a.nextChunkSize(), ceilPow2(need))
+	a.trim(0)
+	_ = a.spent.free(a.heap) // the heap has told OnFault of any damage
+
+	for !a.closed() {
+		c, err := a.newChunk(a.heap, size)
+		if err = a.adopt(c.block, err); err == nil {
+			a.chunks = slices.Insert(a.chunks, a.current+1, c) // last, unless OnFault used the arena
+			return nil
+		}
+		if size == need || !errors.Is(err, offheap.ErrExhausted) {
+			return err
+		}
+		size = max(size/4&^(minAlign-1), need) // near the heap's limit, settle for less
+	}
+	return errClosed
+}
+
+// newChunk takes a chunk of size bytes from h.
+func (s *store) newChunk(h *offheap.Heap, size int) (c chunk, err error) {
 	switch {
 	case s.tracked != nil:
 		c.block, err = h.AllocRaw(1)
 	case s.config.Capacity > 0:
 		// Aligned, so that what fits does not depend on where the chunk lands.
 		c.block, err = h.AllocAligned(size, pageSize)
+		c.start = mem.Addr(c.block)
 	default:
 		c.block, err = h.AllocRaw(size)
-	}
-	if err != nil {
-		return err
-	}
-	if s.tracked == nil {
 		c.start = mem.Addr(c.block)
 	}
 	c.end = c.start + uintptr(size)
-	s.chunks = append(s.chunks, c)
-	return nil
+	return c, err
 }
 
-// trim frees the spare chunks beyond the first budget bytes of them.
-func (a *Arena) trim(budget int) error {
+// trim lets go of the spare chunks beyond the first budget bytes of them.
+func (a *Arena) trim(budget int) {
 	keep := a.current + 1
 	for keep < len(a.chunks) && a.chunks[keep].size() <= budget {
 		budget -= a.chunks[keep].size()
 		keep++
 	}
-	return a.freeChunks(a.heap, keep)
-}
-
-// freeChunks gives chunks[keep:] back to h.
-func (s *store) freeChunks(h *offheap.Heap, keep int) error {
-	var found []error
-	for len(s.chunks) > keep {
-		if err := h.Free(pop(&s.chunks).block); err != nil {
-			found = append(found, err)
-		}
-	}
-	return errors.Join(found...)
+	a.spent.addChunks(a.store, keep)
 }
 
 // ceilPow2 returns the least power of two that is at least n, which is positive.

@@ -5,8 +5,8 @@ package arena
 // ErrClosed, and fn never runs.
 //
 // Cleanups run once each, last added first, while the arena's blocks are still
-// valid. They are like deferred calls: if one panics, the rest run and the memory
-// is freed before the panic goes on. A cleanup may use the arena; what it
+// valid. They are like deferred calls: if one panics or ends the goroutine, the
+// rest still run and the memory is freed. A cleanup may use the arena; what it
 // allocates is freed with the rest, and a cleanup that it adds runs next.
 func (a *Arena) Cleanup(fn func()) error {
 	if a.closed() {

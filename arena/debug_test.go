@@ -2,6 +2,9 @@ package arena_test
 
 import (
 	"errors"
+	"runtime"
+	"strings"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -117,16 +120,111 @@ func TestGuardNamesTheCallSitesOfAStringThatOutlivesItsArena(t *testing.T) {
 	}
 }
 
-func TestAPanicInOnFaultFreesNothingTwice(t *testing.T) {
-	cfg := at(debug.Full)
-	cfg.OnFault = func(err error) { panic(err) }
-	h, err := offheap.NewHeap(cfg)
-	require.NoError(t, err)
-	a := newArena(t, h, arena.Config{})
-	alloc(t, a, 24)
-	mem.Bytes(mem.Addr(alloc(t, a, 24)), 25)[24]++
-	alloc(t, a, 24)
+// damageTwice overflows two of four new blocks, which the heap finds as it frees them.
+func damageTwice(t *testing.T, a *arena.Arena) {
+	for range 2 {
+		mem.Bytes(mem.Addr(alloc(t, a, 24)), 25)[24]++
+		alloc(t, a, 24)
+	}
+}
 
-	assert.Panics(t, a.Reset)
-	assert.NoError(t, errors.Join(a.Close(), h.Close()))
+// An ending of an arena's contents must finish, whatever OnFault does in the middle.
+func TestOnFaultInterruptsNoEnding(t *testing.T) {
+	for name, onFault := range map[string]func(*arena.Arena){
+		"panic":  func(*arena.Arena) { panic("fault") },
+		"Goexit": func(*arena.Arena) { runtime.Goexit() },
+		"Reset":  (*arena.Arena).Reset,
+		"Close":  func(a *arena.Arena) { _ = a.Close() },
+	} {
+		for _, ending := range []string{"Release", "Reset", "Close", "Put", "Put with no room"} {
+			t.Run(name+"/"+ending, func(t *testing.T) {
+				var a *arena.Arena
+				told := 0
+				cfg := at(debug.Full)
+				cfg.OnFault = func(error) { told++; onFault(a) }
+				h := newHeap(t, cfg)
+				pool := newPool(t, h, arena.PoolConfig{MaxIdle: map[string]int{"Put with no room": -1}[ending]})
+
+				var end func() error
+				if strings.HasPrefix(ending, "Put") {
+					a = get(t, pool)
+					end = func() error { return pool.Put(a) }
+				} else {
+					a = newArena(t, h, arena.Config{})
+					end = a.Close
+				}
+				m := a.Mark()
+				switch ending {
+				case "Release":
+					end = func() error { return a.Release(m) }
+				case "Reset":
+					end = func() error { a.Reset(); return nil }
+				}
+				damageTwice(t, a)
+
+				var wg sync.WaitGroup
+				wg.Go(func() {
+					defer func() { assert.Equal(t, name == "panic", recover() != nil) }()
+					_ = end()
+				})
+				wg.Wait()
+				assert.Equal(t, 2, told)
+				require.NoError(t, pool.Close())
+
+				firstChunk := name != "Close" && (ending == "Release" || ending == "Reset")
+				assert.Equal(t, map[bool]int64{true: 1}[firstChunk], h.Stats().LiveBlocks)
+			})
+		}
+	}
+}
+
+func TestOnFaultMayUseTheArenaInTheMiddleOfAnAllocation(t *testing.T) {
+	const chunk = 1024
+	for _, use := range []string{"Alloc", "Reset", "Close", "panic"} {
+		t.Run(use, func(t *testing.T) {
+			var a *arena.Arena
+			var inner []byte
+			cfg := at(debug.Off)
+			cfg.OnFault = func(error) {
+				switch use {
+				case "Alloc":
+					inner = alloc(t, a, chunk/2)
+					fill(inner, 1)
+				case "Reset":
+					a.Reset()
+				case "Close":
+					assert.NoError(t, a.Close())
+				default:
+					panic("fault")
+				}
+			}
+			h := newHeap(t, cfg)
+			pool := newPool(t, h, arena.PoolConfig{Arena: arena.Config{ChunkSize: chunk}})
+			a = get(t, pool)
+			defer a.Close()
+			alloc(t, a, chunk)
+
+			// The heap finds this when it is next asked for a chunk.
+			freed := alloc(t, h, chunk)
+			require.NoError(t, h.Free(freed))
+			mem.Bytes(mem.Addr(freed)-1, 1)[0]++
+
+			switch use {
+			case "panic":
+				assert.Panics(t, func() { _, _ = pool.Get() })
+			case "Close":
+				_, err := a.Alloc(chunk)
+				assert.ErrorIs(t, err, offheap.ErrClosed)
+			default:
+				b, err := a.Alloc(chunk)
+				if errors.Is(err, offheap.ErrCorrupt) {
+					b = alloc(t, a, chunk)
+				}
+				require.Len(t, b, chunk)
+				fill(b, 2)
+				assert.True(t, all(inner, 1), "two blocks overlap")
+			}
+			assert.EqualValues(t, 1, h.Stats().Faults)
+		})
+	}
 }

@@ -1,10 +1,6 @@
 package arena
 
-import (
-	"errors"
-
-	"github.com/offheap/offheap/debug"
-)
+import "github.com/offheap/offheap/debug"
 
 // maxKeptEntries bounds each list that an empty arena keeps on the Go heap.
 const maxKeptEntries = 1024
@@ -56,12 +52,12 @@ func (a *Arena) Release(m Mark) error {
 	return a.unwind(m, func() error {
 		to := a.marks[m.depth-1]
 		a.marks = a.marks[:m.depth-1]
-		err := a.rewind(to)
-		if a.current+1 == len(a.chunks) {
-			return err
+		a.rewind(to)
+		if a.current+1 < len(a.chunks) {
+			// Keep a whole chunk, or a loop at a chunk's end would take one each time.
+			a.trim(max(a.config.Retain, a.nextChunkSize()))
 		}
-		// Keep a whole chunk, or a loop at a chunk's end would take one each time.
-		return errors.Join(err, a.trim(max(a.config.Retain, a.nextChunkSize())))
+		return a.spent.free(a.heap)
 	})
 }
 
@@ -70,29 +66,27 @@ func (a *Arena) reaches(m Mark) bool {
 	return !a.closed() && (m.depth == 0 || m.depth <= len(a.marks) && a.marks[m.depth-1].id == m.id)
 }
 
-// rewind frees what was allocated after a savepoint.
-func (a *Arena) rewind(to savepoint) error {
+// rewind lets go of what was allocated after a savepoint.
+func (a *Arena) rewind(to savepoint) {
 	a.peak = a.Peak()
 	a.enter(to.current)
 	a.next, a.settled = to.next, to.settled
-	if len(a.blocks) == to.blocks {
-		return nil
+	if len(a.blocks) > to.blocks {
+		a.spendBlocks(to.blocks)
 	}
-	return a.freeBlocks(to.blocks)
 }
 
-// empty frees every allocation, and whatever else need not be kept for reuse.
-func (a *Arena) empty() error {
+// empty lets go of every allocation, and of whatever else need not be kept for reuse.
+func (a *Arena) empty() {
 	first := a.chunks[0]
-	err := a.rewind(savepoint{next: first.start})
+	a.rewind(savepoint{next: first.start})
 	if a.tracked != nil && cap(a.blocks) > maxKeptEntries {
 		a.tracked = make(map[uintptr]bool)
 	}
 	a.marks, a.cleanups, a.blocks = emptied(a.marks), emptied(a.cleanups), emptied(a.blocks)
-	if len(a.chunks) == 1 {
-		return err
+	if len(a.chunks) > 1 {
+		a.trim(a.config.Retain - first.size())
 	}
-	return errors.Join(err, a.trim(a.config.Retain-first.size()))
 }
 
 // emptied returns an empty list, which reuses the memory of s if that is small.

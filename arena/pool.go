@@ -60,8 +60,7 @@ func (p *Pool) Get() (*Arena, error) {
 		return nil, err
 	}
 	if s == nil {
-		if s, err = newStore(p.heap, p.config); err != nil {
-			p.forget()
+		if s, err = p.newStore(); err != nil {
 			return nil, err
 		}
 	}
@@ -102,11 +101,11 @@ func (p *Pool) Close() error {
 		return misuse(p.heap, debug.Leak, 0,
 			fmt.Sprintf("Close of an arena pool with %d still out; each Get needs a Put", out))
 	}
-	var found []error
+	var spent spentList
 	for _, s := range idle {
-		found = append(found, s.freeChunks(p.heap, 0))
+		spent.addChunks(s, 0)
 	}
-	return errors.Join(found...)
+	return spent.free(p.heap)
 }
 
 // lend counts an arena as out, and returns an idle store for it if there is one.
@@ -123,17 +122,35 @@ func (p *Pool) lend() (s *store, err error) {
 	return s, nil
 }
 
+// newStore makes the store of an arena that is already counted as out.
+func (p *Pool) newStore() (s *store, err error) {
+	defer func() {
+		if s == nil { // also if OnFault panics
+			p.forget()
+		}
+	}()
+	return newStore(p.heap, p.config)
+}
+
 // takeBack empties and closes a, and keeps or frees its store.
 func (p *Pool) takeBack(a *Arena) error {
-	return a.unwind(Mark{}, func() error {
-		err := a.empty()
+	return a.unwind(Mark{}, func() (err error) {
+		a.empty()
 		s := a.detach()
-		if p.keep(s) {
-			return err
-		}
-		defer p.forget() // last, so that the heap can close once the pool has
-		return errors.Join(err, s.freeChunks(p.heap, 0))
+		defer func() { err = errors.Join(err, p.shelve(s)) }() // also if OnFault panics
+		return a.spent.free(a.heap)
 	})
+}
+
+// shelve keeps or frees the store of a lent arena.
+func (p *Pool) shelve(s *store) error {
+	if p.keep(s) {
+		return nil
+	}
+	defer p.forget() // last, so that the heap can close once the pool has
+	var spent spentList
+	spent.addChunks(s, 0)
+	return spent.free(p.heap)
 }
 
 // keep makes the store of a lent arena idle, if there is room for it.
