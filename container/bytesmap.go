@@ -35,11 +35,16 @@ type digest uint64
 
 // NewBytesMap returns an empty BytesMap that takes its memory from a.
 func NewBytesMap(a offheap.Allocator) *BytesMap {
-	m := &BytesMap{seed: maphash.MakeSeed()}
+	m := new(BytesMap)
+	m.init(a)
+	return m
+}
+
+func (m *BytesMap) init(a offheap.Allocator) {
+	m.seed = maphash.MakeSeed()
 	m.source.allocator = a
 	m.index = newTable[digest, record](&m.source)
 	m.store.source = &m.source
-	return m
 }
 
 func (m *BytesMap) digest(key []byte) digest { return digest(maphash.Bytes(m.seed, key)) &^ m.ignored }

@@ -2,11 +2,12 @@
 // an [offheap.Allocator], where the garbage collector neither scans nor counts
 // them.
 //
-//	Type      Stands in for       Holds
-//	Buffer    bytes.Buffer        bytes
-//	Vector    []T with append     values without Go pointers
-//	Map       map[K]V             keys and values without Go pointers
-//	BytesMap  map[string][]byte   keys and values of any length
+//	Type       Stands in for       Holds
+//	Buffer     bytes.Buffer        bytes
+//	Vector     []T with append     values without Go pointers
+//	Map        map[K]V             keys and values without Go pointers
+//	StringMap  map[string]V        strings, and values without Go pointers
+//	BytesMap   map[string][]byte   keys and values of any length
 //
 // # Lifetime
 //

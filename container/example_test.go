@@ -83,6 +83,30 @@ func ExampleMap() {
 	// Output: 2 {4 400} true
 }
 
+func ExampleStringMap() {
+	heap, err := offheap.NewHeap(offheap.Config{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer heap.Close()
+
+	counts, err := container.NewStringMap[int](heap)
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer counts.Close()
+
+	for word := range strings.FieldsSeq("to be or not to be") {
+		n, _ := counts.Get(word)
+		if err := counts.Set(word, n+1); err != nil {
+			log.Fatal(err)
+		}
+	}
+	n, _ := counts.Get("be")
+	fmt.Println(n, slices.Sorted(counts.Keys()))
+	// Output: 2 [be not or to]
+}
+
 func ExampleBytesMap() {
 	heap, err := offheap.NewHeap(offheap.Config{})
 	if err != nil {

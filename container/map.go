@@ -2,7 +2,9 @@ package container
 
 import (
 	"cmp"
+	"fmt"
 	"iter"
+	"reflect"
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/internal/typecheck"
@@ -23,8 +25,13 @@ type Map[K comparable, V any] struct {
 }
 
 // NewMap returns an empty Map that takes its memory from a. The error matches
-// [offheap.ErrPointers] if K or V holds a Go pointer.
+// [offheap.ErrPointers] if K or V holds a Go pointer. For string keys, use
+// [NewStringMap].
 func NewMap[K comparable, V any](a offheap.Allocator) (*Map[K, V], error) {
+	if key := reflect.TypeFor[K](); key.Kind() == reflect.String {
+		return nil, fmt.Errorf("%w: a Map cannot have keys of type %v; use container.NewStringMap[%v], which copies them off heap",
+			offheap.ErrPointers, key, reflect.TypeFor[V]())
+	}
 	if err := cmp.Or(typecheck.PointerFree[K](), typecheck.PointerFree[V]()); err != nil {
 		return nil, err
 	}

@@ -250,6 +250,7 @@ func TestMapConcurrentReaders(t *testing.T) {
 func TestMapRefusesPointers(t *testing.T) {
 	_, err := NewMap[string, int](newAllocator(t))
 	require.ErrorIs(t, err, offheap.ErrPointers)
+	require.ErrorContains(t, err, "container.NewStringMap[int]")
 	_, err = NewMap[int, struct{ When time.Time }](newAllocator(t))
 	require.ErrorIs(t, err, offheap.ErrPointers)
 	require.ErrorContains(t, err, "When")

@@ -69,6 +69,9 @@ func asBytes[T any](items []T) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(items))), len(items)*mem.SizeOf[T]())
 }
 
+// valueBytes views *p, which holds no pointers, as bytes.
+func valueBytes[T any](p *T) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(p)), mem.SizeOf[T]()) }
+
 // stringBytes views s as bytes, which the caller must only read.
 func stringBytes(s string) []byte { return unsafe.Slice(unsafe.StringData(s), len(s)) }
 
