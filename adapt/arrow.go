@@ -17,20 +17,35 @@ const arrowAlign = 64
 // Here the first is a leak and the second a use after free. Strings and byte
 // slices read from an array point into its buffers: clone those that outlive it.
 type ArrowAllocator struct {
-	heap *offheap.Heap
+	heap       *offheap.Heap
+	goFallback bool
 }
 
-// Arrow returns an Arrow allocator that takes its memory from h.
+// Arrow returns an Arrow allocator that takes its memory from h, and panics if h
+// refuses. Arrow's stream reader turns that into an error, but package compute
+// and a concurrent IPC writer allocate on goroutines of their own, where nobody
+// can recover. If h can refuse, use [ArrowAllocator.WithGoFallback] for those.
 func Arrow(h *offheap.Heap) *ArrowAllocator { return &ArrowAllocator{heap: h} }
 
-// Allocate returns size zeroed bytes, 64-byte aligned, with len == cap. If the
-// heap refuses, it panics with an error that wraps the heap's.
+// WithGoFallback returns an allocator like a, which uses the Go heap when its heap
+// refuses any but an absurd size. Such buffers are the collector's, so no limit of
+// the heap bounds them. Each allocator can free the other's buffers.
+func (a *ArrowAllocator) WithGoFallback() *ArrowAllocator {
+	return &ArrowAllocator{heap: a.heap, goFallback: true}
+}
+
+// Allocate returns size zeroed bytes, 64-byte aligned, with len == cap. If it
+// cannot, it panics with an error that wraps the heap's.
 func (a *ArrowAllocator) Allocate(size int) []byte {
 	b, err := a.heap.AllocAligned(size, arrowAlign)
-	if err != nil {
-		panic(fmt.Errorf("adapt: allocating an Arrow buffer: %w", err))
+	switch {
+	case err == nil:
+		return track(a.heap, b)
+	case a.goFallback && size >= 0 && size <= mem.MaxSize:
+		b = make([]byte, size+arrowAlign-1)
+		return b[-mem.Addr(b)%arrowAlign:][:size:size]
 	}
-	return track(a.heap, b)
+	panic(fmt.Errorf("adapt: allocating an Arrow buffer: %w", err))
 }
 
 // Reallocate returns a buffer of size bytes that starts with b's contents and is

@@ -114,3 +114,31 @@ func TestArrowPanicsWithTheHeapsError(t *testing.T) {
 	require.NoError(t, h.Close())
 	assert.ErrorIs(t, panicError(func() { a.Allocate(64) }), offheap.ErrClosed)
 }
+
+func TestArrowWithGoFallbackIsNeverRefused(t *testing.T) {
+	h := newHeap(t, offheap.Config{Limit: tinyLimit, NoFallback: true})
+	strict := adapt.Arrow(h.Heap)
+	a := strict.WithGoFallback()
+	b := a.Allocate(64)
+	assert.True(t, h.Contains(b))
+	b[0] = 7
+
+	b = a.Reallocate(tooBig, b)
+	assert.EqualValues(t, 7, b[0])
+	assert.Zero(t, h.Stats().LiveBlocks)
+	b = a.Reallocate(64, b)
+	assert.True(t, h.Contains(b), "back off heap")
+	strict.Free(b)
+
+	assert.ErrorIs(t, panicError(func() { strict.Allocate(tooBig) }), offheap.ErrExhausted)
+	assert.ErrorIs(t, panicError(func() { a.Allocate(-1) }), offheap.ErrSize)
+	assert.ErrorIs(t, panicError(func() { a.Allocate(mem.MaxSize + 1) }), offheap.ErrSize)
+
+	require.NoError(t, h.Close())
+	for size := 1; size < 200; size++ {
+		b = a.Allocate(size)
+		require.Equal(t, make([]byte, size), b[:cap(b)])
+		require.Zero(t, mem.Addr(b)%64)
+		a.Free(b)
+	}
+}

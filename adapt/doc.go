@@ -8,7 +8,8 @@
 // or is closed, [GRPCPool] and [ProxyPool] use the Go heap: their callers bound
 // the sizes, and a panic would take a connection or the process with it.
 // [ArrowAllocator] panics with the heap's error, because Arrow's sizes come from
-// data and the limit may be all that bounds them.
+// data and the limit may be all that bounds them; [ArrowAllocator.WithGoFallback]
+// makes it use the Go heap too.
 //
 // Foreign slices. The libraries hand back slices that came from elsewhere.
 // Those are left to the collector, and are not faults.

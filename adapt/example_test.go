@@ -31,6 +31,21 @@ func ExampleArrowAllocator() {
 	// 0
 }
 
+func ExampleArrowAllocator_WithGoFallback() {
+	h, err := offheap.NewHeap(offheap.Config{Limit: 1 << 20, NoFallback: true})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer h.Close()
+
+	// Pass mem to Arrow, as in compute.WithAllocator(ctx, mem).
+	mem := adapt.Arrow(h).WithGoFallback()
+	b := mem.Allocate(2 << 20)
+	defer mem.Free(b)
+	fmt.Println(len(b), h.Contains(b))
+	// Output: 2097152 false
+}
+
 func ExampleGRPCPool() {
 	h, err := offheap.NewHeap(offheap.Config{})
 	if err != nil {
@@ -38,7 +53,8 @@ func ExampleGRPCPool() {
 	}
 	defer h.Close()
 
-	// Pass pool to experimental.SetDefaultBufferPool. gRPC makes these calls.
+	// Pass pool to experimental.SetDefaultBufferPool, and to experimental.BufferPool
+	// for each server. gRPC makes these calls.
 	pool := adapt.GRPC(h)
 	frame, message := pool.Get(16<<10), pool.Get(1<<20)
 	fmt.Println(h.Contains(*frame), h.Contains(*message), pool.Outstanding())

@@ -2,6 +2,7 @@ package adapters
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"testing"
 
@@ -115,4 +116,36 @@ func TestArrowReaderTurnsExhaustionIntoAnError(t *testing.T) {
 	defer r.Release()
 	assert.False(t, r.Next())
 	assert.ErrorContains(t, r.Err(), offheap.ErrExhausted.Error())
+}
+
+// Arrow recovers from no panic in these, and the writer allocates on goroutines of its own.
+func TestArrowWithGoFallbackOnAHeapThatRefuses(t *testing.T) {
+	record := buildRecord(t, memory.NewGoAllocator(), 200_000)
+	for name, work := range map[string]func(*testing.T, memory.Allocator){
+		"compressed writer": func(t *testing.T, mem memory.Allocator) {
+			r, err := ipc.NewReader(writeStream(t, record, ipc.WithAllocator(mem), ipc.WithLZ4(), ipc.WithCompressConcurrency(2)))
+			require.NoError(t, err)
+			defer r.Release()
+			require.True(t, r.Next(), r.Err())
+			assert.True(t, array.RecordEqual(record, r.RecordBatch()))
+		},
+		"file reader": func(t *testing.T, mem memory.Allocator) {
+			var file bytes.Buffer
+			w, err := ipc.NewFileWriter(&file, ipc.WithSchema(schema), ipc.WithLZ4())
+			require.NoError(t, err)
+			require.NoError(t, errors.Join(w.Write(record), w.Close()))
+			r, err := ipc.NewFileReader(bytes.NewReader(file.Bytes()), ipc.WithAllocator(mem))
+			require.NoError(t, err)
+			defer r.Close()
+			got, err := r.RecordBatch(0)
+			require.NoError(t, err)
+			assert.True(t, array.RecordEqual(record, got))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			h := newHeap(t, offheap.Config{Limit: 1 << 20, NoFallback: true})
+			work(t, adapt.Arrow(h).WithGoFallback())
+			assert.Positive(t, h.Stats().Failed, "the heap never refused")
+		})
+	}
 }
