@@ -3,35 +3,44 @@ package adapt
 import (
 	"math/bits"
 	"sync"
+
+	"github.com/offheap/offheap/internal/mem"
 )
 
-// A goPool keeps buffers of 2 KiB to 1 MiB. gRPC never puts back 1 KiB or less.
 const (
+	// The tiers are of 2 KiB to 1 MiB. gRPC never puts back 1 KiB or less.
 	minGoShift = 11
 	maxGoShift = 20
+
+	// goPageSize is what the runtime rounds a large object up to anyway.
+	goPageSize = 8 << 10
 )
 
-// A goPool recycles buffers on the Go heap, where losing one costs nothing. Tier
-// i holds *[]byte of capacity 1<<(minGoShift+i).
+// A goPool recycles buffers, as *[]byte, on the Go heap, where losing one costs nothing.
 type goPool struct {
-	tiers [maxGoShift - minGoShift + 1]sync.Pool
+	tiers [maxGoShift - minGoShift + 1]sync.Pool // tier i has capacity 1<<(minGoShift+i)
+	large sync.Pool                              // any capacity beyond the tiers
 }
 
-// tier returns the pool for buffers of n bytes and their capacity, or nil if
-// they are not pooled.
-func (p *goPool) tier(n int) (tier *sync.Pool, capacity int) {
-	shift := bits.Len(uint(n - 1))
-	if shift < minGoShift || shift > maxGoShift {
+// shelf returns the pool for buffers of n bytes, or nil if they are not pooled, and
+// the capacity that a new one has.
+func (p *goPool) shelf(n int) (shelf *sync.Pool, capacity int) {
+	switch shift := bits.Len(uint(n - 1)); {
+	case n <= 1<<(minGoShift-1):
 		return nil, n
+	case shift > maxGoShift:
+		return &p.large, max(n, mem.RoundUp(n, goPageSize)) // n, should that overflow
+	default:
+		return &p.tiers[shift-minGoShift], 1 << shift
 	}
-	return &p.tiers[shift-minGoShift], 1 << shift
 }
 
 // get returns n zeroed bytes.
 func (p *goPool) get(n int) *[]byte {
-	tier, capacity := p.tier(n)
-	if tier != nil {
-		if buf, ok := tier.Get().(*[]byte); ok {
+	shelf, capacity := p.shelf(n)
+	if shelf != nil {
+		// One that is too small is let go, so the large buffers come to fit the messages.
+		if buf, ok := shelf.Get().(*[]byte); ok && cap(*buf) >= n {
 			*buf = (*buf)[:n]
 			clear(*buf)
 			return buf
@@ -41,9 +50,9 @@ func (p *goPool) get(n int) *[]byte {
 	return &b
 }
 
-// put keeps buf for reuse if it fits a tier exactly.
+// put keeps buf for reuse, if get could have made it.
 func (p *goPool) put(buf *[]byte) {
-	if tier, capacity := p.tier(cap(*buf)); tier != nil && capacity == cap(*buf) {
-		tier.Put(buf)
+	if shelf, capacity := p.shelf(cap(*buf)); shelf != nil && capacity == cap(*buf) {
+		shelf.Put(buf)
 	}
 }

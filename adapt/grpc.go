@@ -1,6 +1,7 @@
 package adapt
 
 import (
+	"runtime"
 	"sync"
 
 	"github.com/offheap/offheap"
@@ -13,22 +14,27 @@ const (
 	grpcMaxFrame = 16 << 10
 
 	defaultGRPCLimit = 64 << 20
+
+	// Lending stops once 1/grpcLossShare of the limit, and at least minGRPCLoss, is lost.
+	grpcLossShare = 16
+	minGRPCLoss   = 1 << 20
 )
 
 // A GRPCPool is a mem.BufferPool for google.golang.org/grpc. It is safe for
-// concurrent use. gRPC's protobuf codec uses only the default pool, so install it
-// with experimental.SetDefaultBufferPool, before any server or client is made.
+// concurrent use. Install it with experimental.SetDefaultBufferPool, in init, and
+// also give each server the option experimental.BufferPool.
 //
-// gRPC does not put back every buffer. It leaves some to the collector, and a
-// pool cannot tell when the last slice of such a buffer has gone, so it can never
-// safely free one. Two rules keep that from growing into a leak:
+// It suits large messages in calls that run to completion. gRPC leaves some buffers
+// to the collector instead of putting them back, most of all when streams are
+// cancelled. A pool cannot tell when the last slice of such a buffer has gone, so it
+// can never safely free one. Three rules keep that from growing into a leak:
 //
 //   - Buffers of up to 16 KiB are pooled on the Go heap. They include every frame
-//     read from the network, which gRPC drops whenever a stream ends with data
-//     unread. Larger buffers, which hold whole messages, are off heap.
+//     read from the network. Larger buffers, which hold whole messages, are off heap.
 //   - At most 64 MiB is out of the heap at once (see [GRPCPool.SetLimit]); further
-//     buffers are pooled on the Go heap too. That bounds the rarer losses, such as
-//     the messages that were waiting to be sent when a connection closed.
+//     buffers are pooled on the Go heap too.
+//   - Once a collection shows that gRPC has dropped a sixteenth of that limit, and at
+//     least 1 MiB, every buffer is pooled on the Go heap, as gRPC's own pool does.
 //
 // A codec or interceptor must not use a buffer's bytes after freeing it, as with
 // any other pool.
@@ -37,22 +43,30 @@ type GRPCPool struct {
 	onHeap goPool
 
 	mu    sync.Mutex
-	loans map[uintptr][]byte // blocks that gRPC has not put back, by address
-	lent  int64              // the sum of their sizes, and of allocations under way
+	loans map[uintptr]*loan // by address
+	lent  int64             // the sum of their sizes, and of allocations under way
+	lost  int64             // the sum of the sizes of those that are lost
 	limit int64
+}
+
+// A loan is a block that gRPC has not put back.
+type loan struct {
+	block []byte
+	watch runtime.Cleanup // on the pointer that gRPC was given
+	lost  bool            // that pointer has been collected
 }
 
 // GRPC returns a gRPC buffer pool that takes message buffers from h.
 func GRPC(h *offheap.Heap) *GRPCPool {
-	return &GRPCPool{heap: h, loans: make(map[uintptr][]byte), limit: defaultGRPCLimit}
+	return &GRPCPool{heap: h, loans: make(map[uintptr]*loan), limit: defaultGRPCLimit}
 }
 
 // Get returns a zeroed buffer of the given length. If the heap refuses, the
 // buffer comes from the Go heap.
 func (p *GRPCPool) Get(length int) *[]byte {
 	if length > grpcMaxFrame {
-		if b, ok := p.lend(length); ok {
-			return &b
+		if buf := p.lend(length); buf != nil {
+			return buf
 		}
 	}
 	return p.onHeap.get(length)
@@ -72,7 +86,9 @@ func (p *GRPCPool) Put(buf *[]byte) {
 	// A second Put must still name the block, to raise a fault. If the heap has let
 	// the memory go by then, it must not pass for a buffer worth pooling.
 	*buf = b[:0:1]
-	p.settle(b)
+	p.mu.Lock()
+	p.settle(p.loans[mem.Addr(b)])
+	p.mu.Unlock()
 	_ = p.heap.Free(b) // the heap counts and reports a refusal
 }
 
@@ -97,55 +113,76 @@ func (p *GRPCPool) Outstanding() int64 {
 // connection that used the pool has stopped, and every handler has returned.
 func (p *GRPCPool) FreeOutstanding() {
 	p.mu.Lock()
-	loans := p.loans
-	p.loans = make(map[uintptr][]byte)
-	for _, b := range loans {
-		p.lent -= int64(len(b))
+	var blocks [][]byte
+	for _, l := range p.loans {
+		blocks = append(blocks, l.block)
+		p.settle(l)
 	}
 	p.mu.Unlock()
 
-	for _, b := range loans {
-		_ = p.heap.Free(b) // the heap counts and reports a refusal
+	for _, b := range blocks {
+		defer p.heap.Free(b) //nolint:errcheck // the heap tells OnFault, and the rest are freed if that panics
 	}
 }
 
-// lend allocates a block of n bytes, if the limit and the heap allow it.
-func (p *GRPCPool) lend(n int) ([]byte, bool) {
+// lend allocates a block of n bytes, or returns nil if the limit or the heap forbids it.
+func (p *GRPCPool) lend(n int) *[]byte {
 	if !p.reserve(int64(n)) {
-		return nil, false
+		return nil
 	}
+	var l *loan
+	defer func() { // also if OnFault panics
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		if l == nil {
+			p.lent -= int64(n)
+		} else {
+			p.loans[mem.Addr(l.block)] = l
+		}
+	}()
+
 	b, err := p.heap.Alloc(n) // unlocked, since it may call the OS or OnFault
 	if err == nil && !p.heap.Contains(b) {
-		// A fallback block that gRPC dropped would be held for ever, where a plain
-		// slice is collected.
-		_ = p.heap.Free(b) // cannot fail: b is live and untouched
-		err = offheap.ErrExhausted
+		_ = p.heap.Free(b)
+		return nil
 	}
-
-	p.mu.Lock()
-	defer p.mu.Unlock()
 	if err != nil {
-		p.lent -= int64(n)
-		return nil, false
+		return nil
 	}
-	p.loans[mem.Addr(b)] = b
-	return b, true
+	l = &loan{block: b}
+	l.watch = runtime.AddCleanup(&b, p.writeOff, l)
+	return &b
 }
 
 func (p *GRPCPool) reserve(n int64) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.limit < n || p.limit-n < p.lent {
+	if p.limit < n || p.limit-n < p.lent || p.lost >= max(p.limit/grpcLossShare, minGRPCLoss) {
 		return false
 	}
 	p.lent += n
 	return true
 }
 
-// settle strikes b off the loans, if it is one.
-func (p *GRPCPool) settle(b []byte) {
+// writeOff counts l as lost, unless it has been settled.
+func (p *GRPCPool) writeOff(l *loan) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.lent -= int64(len(p.loans[mem.Addr(b)]))
-	delete(p.loans, mem.Addr(b))
+	if p.loans[mem.Addr(l.block)] == l {
+		l.lost = true
+		p.lost += int64(len(l.block))
+	}
+}
+
+// settle strikes l, which may be nil, off the loans. It needs mu.
+func (p *GRPCPool) settle(l *loan) {
+	if l == nil {
+		return
+	}
+	l.watch.Stop()
+	delete(p.loans, mem.Addr(l.block))
+	p.lent -= int64(len(l.block))
+	if l.lost {
+		p.lost -= int64(len(l.block))
+	}
 }

@@ -2,8 +2,10 @@ package adapt_test
 
 import (
 	"bytes"
+	"runtime"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -99,4 +101,57 @@ func TestGRPCNeverPoolsAStaleBlock(t *testing.T) {
 	require.NoError(t, h.Close())
 	p.Put(stale)
 	assert.NotSame(t, stale, p.Get(size))
+}
+
+func TestGRPCPoolsEverySizeOnTheGoHeap(t *testing.T) {
+	p := adapt.GRPC(newHeap(t, offheap.Config{}).Heap)
+	p.SetLimit(0)
+	for _, n := range []int{1025, message, 1 << 20, 1<<20 + 1, 3 << 20} {
+		reused := false
+		for try := 0; try < 50 && !reused; try++ { // a sync.Pool may drop anything
+			first := p.Get(n)
+			(*first)[0], (*first)[n-1] = 1, 1
+			p.Put(first)
+			second := p.Get(n)
+			reused = first == second
+			require.True(t, bytes.Equal(make([]byte, n), *second), "%d bytes", n)
+		}
+		assert.True(t, reused, "%d bytes", n)
+	}
+}
+
+func TestGRPCStopsLendingToAProgramThatDropsBuffers(t *testing.T) {
+	const size = 256 << 10
+	h := newHeap(t, offheap.Config{})
+	p := adapt.GRPC(h.Heap)
+	lends := func() bool {
+		runtime.GC()
+		buf := p.Get(size)
+		defer p.Put(buf)
+		return h.Contains(*buf)
+	}
+
+	held := make([]*[]byte, 32)
+	for i := range held {
+		held[i] = p.Get(size)
+	}
+	kept := *held[0]
+	kept[0] = 7
+	for range 3 {
+		require.True(t, lends(), "buffers in use are not lost")
+	}
+
+	clear(held[:16]) // 4 MiB
+	require.Eventually(t, func() bool { return !lends() }, 20*time.Second, time.Millisecond)
+	assert.EqualValues(t, 32*size, h.Stats().LiveBytes, "a slice may outlive its buffer")
+	assert.EqualValues(t, 7, kept[0])
+
+	p.Put(&kept) // so it was not lost after all
+	assert.True(t, lends())
+
+	for _, buf := range held[16:] {
+		p.Put(buf)
+	}
+	p.FreeOutstanding()
+	assert.True(t, lends())
 }

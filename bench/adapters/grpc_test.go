@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -134,16 +135,19 @@ func newRig(t *testing.T, cfg offheap.Config) *rig {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	r.addr = listener.Addr().String()
-	r.server = grpc.NewServer(grpc.WaitForHandlers(true), grpc.StaticStreamWindowSize(window))
+	r.server = grpc.NewServer(experimental.BufferPool(&defaultPool), grpc.WaitForHandlers(true), grpc.StaticStreamWindowSize(window))
 	pb.RegisterTestServiceServer(r.server, service{})
 	go r.server.Serve(listener) //nolint:errcheck // a failure fails the calls
 	t.Cleanup(r.server.Stop)
 	return r
 }
 
-func (r *rig) dial() (pb.TestServiceClient, *grpc.ClientConn) {
+func (r *rig) dial() (pb.TestServiceClient, *grpc.ClientConn) { return r.dialWithWindow(window) }
+
+func (r *rig) dialWithWindow(window int32) (pb.TestServiceClient, *grpc.ClientConn) {
 	conn, err := grpc.NewClient("passthrough:///"+r.addr, grpc.WithNoProxy(),
-		grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithStaticStreamWindowSize(window))
+		grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithStaticStreamWindowSize(window),
+		grpc.WithStaticConnWindowSize(window))
 	require.NoError(r.t, err)
 	r.t.Cleanup(func() { conn.Close() })
 	return pb.NewTestServiceClient(conn), conn
@@ -289,4 +293,45 @@ func TestGRPCAbandonedStreamsLoseNoMoreThanTheLimit(t *testing.T) {
 	assert.Equal(t, r.pool.Outstanding(), r.heap.Stats().LiveBytes)
 	r.pool.FreeOutstanding()
 	r.requireAllPutBack()
+}
+
+// gRPC drops a message that is queued for a stream just as the stream is cancelled.
+func TestGRPCCancelledStreamsLoseLittle(t *testing.T) {
+	runtime.GC() // or what earlier tests held would put off the collection that finds the loss
+	r := newRig(t, offheap.Config{})
+	client, conn := r.dialWithWindow(16 << 20) // so that the server is always sending
+	request := &pb.StreamingOutputCallRequest{Payload: &pb.Payload{Body: pattern(256<<10, 0)}}
+	var wg sync.WaitGroup
+	for range 4 {
+		wg.Go(func() {
+			for range 125 {
+				ctx, cancel := context.WithCancel(t.Context())
+				stream, err := client.StreamingOutputCall(ctx, request)
+				if assert.NoError(t, err) {
+					_, err = stream.Recv()
+					assert.NoError(t, err)
+				}
+				cancel()
+			}
+		})
+	}
+	wg.Wait()
+	require.NoError(t, conn.Close())
+	r.server.Stop()
+
+	t.Logf("lost %.1f MiB", float64(r.pool.Outstanding())/(1<<20))
+	assert.Less(t, r.pool.Outstanding(), int64(16<<20))
+	r.pool.FreeOutstanding()
+}
+
+func TestGRPCServerReadsIntoThePool(t *testing.T) {
+	r := newRig(t, offheap.Config{})
+	defer r.requireAllPutBack()
+	client, _ := r.dial()
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	stream, err := client.StreamingInputCall(ctx)
+	require.NoError(t, err)
+	require.NoError(t, stream.Send(&pb.StreamingInputCallRequest{Payload: &pb.Payload{Body: pattern(200_000, 0)}}))
+	r.waitUntil("the server holds frames", func() bool { return r.counter.frames.Load() >= window/maxFrame-1 })
 }
