@@ -9,6 +9,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/offheap/offheap/internal/clock"
 )
 
 // BudgetConfig configures [StartBudget].
@@ -27,7 +29,8 @@ type BudgetConfig struct {
 // and raising it as they release it.
 //
 // It moves only the collector: it never refuses an allocation. To make Total
-// hold, keep the sum of the heaps' Config.Limit within Total - Floor.
+// hold, keep the sum of the heaps' Config.Limit within Total - Floor. The runtime
+// stops the world for an instant at each move of its limit.
 type Budget struct {
 	total, floor int64
 	step         int64 // how far committed bytes may drift before the limit moves
@@ -36,11 +39,11 @@ type Budget struct {
 	// While low <= processCommitted <= high, the runtime's limit needs no change.
 	low, high atomic.Int64
 
-	wake     chan struct{}
-	stop     chan struct{}
-	workers  sync.WaitGroup
-	stopOnce sync.Once
-	lowered  chan struct{} // from follow to enforce
+	// Each flag is set from when its alarm is until that rings. The budget has no
+	// goroutine or channel, which a synctest bubble could capture.
+	drifted, lowered   atomic.Bool
+	follower, enforcer clock.Alarm
+	enforceMu          sync.Mutex // one collection at a time
 }
 
 const (
@@ -56,15 +59,15 @@ const (
 var (
 	processCommitted atomic.Int64 // by all heaps, whether or not a budget runs
 	runningBudget    atomic.Pointer[Budget]
-	budgetMu         sync.Mutex // orders starts and stops
+	budgetMu         sync.Mutex // orders starts, moves of the limit, and stops
 )
 
-// noteCommitted records a change in some heap's committed bytes. It never
-// blocks, so it may be called with allocator locks held.
+// noteCommitted records a change in some heap's committed bytes. It waits
+// for no other work, so it may be called with allocator locks held.
 func noteCommitted(delta int64) {
 	committed := processCommitted.Add(delta)
 	if b := runningBudget.Load(); b != nil && !b.covers(committed) {
-		nudge(b.wake)
+		b.noteDrift()
 	}
 }
 
@@ -83,19 +86,10 @@ func StartBudget(cfg BudgetConfig) (*Budget, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Budget{
-		total:    cfg.Total,
-		floor:    cfg.Floor,
-		step:     cfg.Total / budgetSteps,
-		previous: previous,
-		wake:     make(chan struct{}, 1),
-		lowered:  make(chan struct{}, 1),
-		stop:     make(chan struct{}),
-	}
+	b := &Budget{total: cfg.Total, floor: cfg.Floor, step: cfg.Total / budgetSteps, previous: previous}
+	b.follower, b.enforcer = clock.System{}.NewAlarm(b.follow), clock.System{}.NewAlarm(b.enforce)
 	runningBudget.Store(b)
 	b.adjust()
-	b.workers.Go(b.follow)
-	b.workers.Go(b.enforce)
 	return b, nil
 }
 
@@ -120,45 +114,46 @@ func (cfg BudgetConfig) resolve(limit int64) (BudgetConfig, error) {
 // Stop ends the budget, and restores the limit that StartBudget found. Further
 // calls do nothing.
 func (b *Budget) Stop() {
-	b.stopOnce.Do(func() {
-		budgetMu.Lock()
-		defer budgetMu.Unlock()
-		close(b.stop)
-		b.workers.Wait()
-		runningBudget.Store(nil)
+	budgetMu.Lock()
+	defer budgetMu.Unlock()
+	if runningBudget.CompareAndSwap(b, nil) {
+		b.enforcer.Stop()
 		rtdebug.SetMemoryLimit(b.previous)
-	})
+	}
 }
 
 func (b *Budget) covers(committed int64) bool {
 	return b.low.Load() <= committed && committed <= b.high.Load()
 }
 
-// follow moves the limit whenever committed bytes have drifted.
+func (b *Budget) noteDrift() {
+	if !b.drifted.Swap(true) {
+		b.follower.Set(0)
+	}
+}
+
+// follow moves the limit if committed bytes have drifted.
 func (b *Budget) follow() {
-	for {
-		select {
-		case <-b.stop:
-			return
-		case <-b.wake:
-			if !b.covers(processCommitted.Load()) {
-				b.adjust()
-			}
-		}
+	budgetMu.Lock()
+	defer budgetMu.Unlock()
+	b.drifted.Store(false)
+	if runningBudget.Load() == b && !b.covers(processCommitted.Load()) {
+		b.adjust()
 	}
 }
 
 // adjust sets the limit, and the range that it covers, for the bytes committed now.
+// It needs budgetMu.
 func (b *Budget) adjust() {
 	committed := processCommitted.Load()
 	limit := max(b.total-committed-2*b.step, b.floor)
-	if rtdebug.SetMemoryLimit(limit) > limit {
-		nudge(b.lowered)
+	if rtdebug.SetMemoryLimit(limit) > limit && !b.lowered.Swap(true) {
+		b.enforcer.Set(budgetGrace)
 	}
 	b.low.Store(committed - b.step)
 	b.high.Store(committed + b.step)
 	if !b.covers(processCommitted.Load()) {
-		nudge(b.wake) // a change that was compared with the old range
+		b.noteDrift() // a change that was compared with the old range
 	}
 }
 
@@ -167,20 +162,11 @@ func (b *Budget) adjust() {
 // memory may allocate nothing. It runs apart from follow, so that the limit keeps
 // moving during a long collection.
 func (b *Budget) enforce() {
-	for {
-		select {
-		case <-b.stop:
-			return
-		case <-b.lowered:
-		}
-		select {
-		case <-b.stop:
-			return
-		case <-time.After(budgetGrace):
-		}
-		if runtimeHeld() > max(b.total-processCommitted.Load(), b.floor) {
-			rtdebug.FreeOSMemory()
-		}
+	b.enforceMu.Lock()
+	defer b.enforceMu.Unlock()
+	b.lowered.Store(false)
+	if runningBudget.Load() == b && runtimeHeld() > max(b.total-processCommitted.Load(), b.floor) {
+		rtdebug.FreeOSMemory()
 	}
 }
 
@@ -192,12 +178,4 @@ func runtimeHeld() int64 {
 	}
 	metrics.Read(samples)
 	return int64(samples[0].Value.Uint64() - samples[1].Value.Uint64())
-}
-
-// nudge leaves a signal in c, a channel of capacity 1, unless one is waiting.
-func nudge(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
 }

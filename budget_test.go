@@ -76,7 +76,7 @@ func TestBudgetIgnoresSmallChanges(t *testing.T) {
 	b := startBudget(t, BudgetConfig{Total: 1 << 40})
 	limit := runtimeLimit()
 	pretendCommitted(t, b.step/2)
-	assert.Empty(t, b.wake)
+	assert.False(t, b.drifted.Load())
 	assert.Never(t, func() bool { return runtimeLimit() != limit }, 20*time.Millisecond, time.Millisecond)
 }
 

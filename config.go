@@ -1,11 +1,10 @@
 package offheap
 
 import (
-	"fmt"
 	"time"
 
 	"github.com/offheap/offheap/debug"
-	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/internal/core"
 )
 
 // Config configures a [Heap]. The zero Config suits a server.
@@ -18,8 +17,8 @@ type Config struct {
 	// serving blocks from the Go heap.
 	NoFallback bool
 
-	// FallbackLimit is the most live bytes served from the Go heap. With 0 there
-	// is no cap.
+	// FallbackLimit is the most live bytes served from the Go heap, with the
+	// padding of aligned blocks. With 0 there is no cap.
 	FallbackLimit int64
 
 	// Prealloc lists blocks that NewHeap commits and touches. They stay with
@@ -48,45 +47,22 @@ type Config struct {
 
 	// OnFault, if set, is told of every misuse that is found, also in the
 	// background. It is never called with a lock held, so it may use the heap.
+	// It is not told again of what it is handling, nor of damage that the last
+	// [Heap.Verify] found too. If it panics, the call that it interrupts loses nothing.
 	OnFault func(error)
 }
 
 // Prealloc asks for Count blocks that hold Size bytes each.
 type Prealloc struct{ Size, Count int }
 
-const defaultReleaseAfter = 2 * time.Second
-
-func (c *Config) validate() error {
-	for _, f := range []struct {
-		name  string
-		value int64
-	}{{"Limit", c.Limit}, {"FallbackLimit", c.FallbackLimit}, {"Headroom", c.Headroom}} {
-		if f.value < 0 {
-			return fmt.Errorf("offheap: Config.%s is %d, but must not be negative", f.name, f.value)
-		}
-	}
-	if c.Headroom > mem.MaxSize {
-		return fmt.Errorf("%w: Config.Headroom is %d, but must be at most %d", ErrSize, c.Headroom, mem.MaxSize)
-	}
-	if c.Limit != 0 && c.Headroom > c.Limit {
-		return fmt.Errorf("offheap: Config.Headroom is %d, but must be at most Config.Limit, %d", c.Headroom, c.Limit)
-	}
-
-	left := mem.MaxSize
+func (c Config) engine() core.Config {
+	prealloc := make([]core.Prealloc, len(c.Prealloc))
 	for i, p := range c.Prealloc {
-		switch {
-		case p.Size < 1 || p.Size > mem.MaxSize:
-			return fmt.Errorf("%w: Config.Prealloc[%d].Size is %d, but must be from 1 to %d", ErrSize, i, p.Size, mem.MaxSize)
-		case p.Count < 0 || p.Count > left/p.Size:
-			return fmt.Errorf("%w: Config.Prealloc[%d].Count is %d, but must be from 0 to %d", ErrSize, i, p.Count, left/p.Size)
-		}
-		left -= p.Size * p.Count
+		prealloc[i] = core.Prealloc(p)
 	}
-	if total := int64(mem.MaxSize - left); c.Limit != 0 && total > c.Limit {
-		return fmt.Errorf("%w: Config.Prealloc lists %d bytes, but Config.Limit is %d", ErrExhausted, total, c.Limit)
+	return core.Config{
+		Limit: c.Limit, NoFallback: c.NoFallback, FallbackLimit: c.FallbackLimit,
+		Prealloc: prealloc, Headroom: c.Headroom, ReleaseAfter: c.ReleaseAfter,
+		HugePages: c.HugePages, Debug: c.Debug, OnFault: c.OnFault,
 	}
-	return nil
 }
-
-// static reports whether the heap is a static pool.
-func (c *Config) static() bool { return c.NoFallback && len(c.Prealloc) > 0 }

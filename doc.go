@@ -33,7 +33,7 @@
 //  2. The class's depot, which trades batches with the caches: one lock.
 //  3. The page heap's idle memory, whichever class freed it: another lock.
 //  4. The OS: a system call, then page faults.
-//  5. Blocks in other caches, which takes one brief stop of the world. The
-//     caches then stay off until the heap has room again.
+//  5. Blocks in other caches, for which other calls wait a moment. The caches
+//     then stay off until the heap has room again.
 //  6. The Go heap.
 package offheap

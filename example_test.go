@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"runtime/debug"
 
 	"github.com/offheap/offheap"
 )
@@ -156,4 +157,24 @@ func ExamplePoolCache() {
 	}
 	fmt.Println(orders.Stats().Total)
 	// Output: 1000
+}
+
+func ExampleBudget() {
+	// In a container of 8 GiB, leave a little for what neither side counts.
+	const total, floor = 7 << 30, 1 << 30
+	budget, err := offheap.StartBudget(offheap.BudgetConfig{Total: total, Floor: floor})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer budget.Stop()
+
+	h, err := offheap.NewHeap(offheap.Config{Limit: total - floor})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer h.Close()
+
+	limit := debug.SetMemoryLimit(-1) // falls as h commits memory
+	fmt.Println(floor <= limit && limit < total)
+	// Output: true
 }

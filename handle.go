@@ -27,8 +27,10 @@ type Ptr[T any] struct {
 }
 
 // NewPtr allocates a zeroed T from a, as [New] does.
-func NewPtr[T any](a Allocator) (Ptr[T], error) {
-	p, err := New[T](a)
+func NewPtr[T any](a Allocator) (Ptr[T], error) { return ptrTo(New[T](a)) }
+
+// ptrTo makes a handle of the result of an allocation.
+func ptrTo[T any](p *T, err error) (Ptr[T], error) {
 	return Ptr[T]{addr: uintptr(unsafe.Pointer(p))}, err
 }
 

@@ -1,18 +1,10 @@
 package offheap
 
 import (
-	"errors"
-	"fmt"
-	"sync"
-
 	"github.com/offheap/offheap/debug"
-	"github.com/offheap/offheap/header"
-	"github.com/offheap/offheap/internal/cache"
-	"github.com/offheap/offheap/internal/depot"
-	"github.com/offheap/offheap/internal/fallback"
-	"github.com/offheap/offheap/internal/mem"
-	"github.com/offheap/offheap/internal/pages"
-	"github.com/offheap/offheap/internal/sanitizer"
+	"github.com/offheap/offheap/internal/clock"
+	"github.com/offheap/offheap/internal/core"
+	"github.com/offheap/offheap/internal/nocopy"
 )
 
 // A Heap hands out blocks of memory that the collector does not see. It is safe
@@ -20,101 +12,80 @@ import (
 //
 // A Heap and its blocks last until [Heap.Close], even if nothing refers to them.
 type Heap struct {
-	caches cache.Set
-	pages  pages.Heap
-
-	// Whatever changes more than a cache holds gate for reading, and checks closed.
-	// So whoever holds it for writing, and has suspended the caches, has the heap to
-	// itself. The lock order is gate, then caches, a depot, and pages.
-	gate   sync.RWMutex
-	closed bool
-
-	depots   [depot.NumClasses]depot.Depot
-	fallback fallback.Table
-	pressure pressure
-	idler    idler
-	faults   faultLog
-	pools    poolNumbers
-	debugState
-
-	cfg Config
+	_    nocopy.Marker
+	core *core.Heap // internal/bridge relies on this layout
 }
-
-// openHeaps keeps each heap, and so its fallback blocks, alive until Close. A
-// block's address may be stored only off heap, where the collector cannot see it.
-var openHeaps sync.Map
 
 // NewHeap returns an empty heap. Without Prealloc or Headroom it takes no memory
 // from the OS until the first allocation.
 func NewHeap(cfg Config) (*Heap, error) {
-	return newHeap(cfg, systemMemory{hugePages: cfg.HugePages})
-}
-
-// A system is all that a heap asks of the OS.
-type system interface {
-	pages.OS
-	sanitizer.OS
-}
-
-func newHeap(cfg Config, os system) (_ *Heap, err error) {
-	if err := cfg.validate(); err != nil {
-		return nil, err
-	}
-	if cfg.Debug, err = sanitizer.Resolve(cfg.Debug, os.PageSize()); err != nil {
-		return nil, err
-	}
-	if cfg.ReleaseAfter == 0 {
-		cfg.ReleaseAfter = defaultReleaseAfter
-	}
-	h := &Heap{cfg: cfg}
-	h.fallback.Disabled, h.fallback.Limit = cfg.NoFallback, cfg.FallbackLimit
-
-	pagesCfg := pages.Config{OS: os, Limit: cfg.Limit, Headroom: cfg.Headroom, OnCommit: noteCommitted}
-	if cfg.HugePages {
-		pagesCfg.Step = 2 << 20
-	}
-	h.pages.Init(pagesCfg)
-	key := header.NewKey()
-	h.caches.Init(key, cfg.Debug.SampleBytes)
-	for c := range depot.NumClasses {
-		h.depots[c].Init(c, key, &h.pages)
-	}
-	h.initSanitizer(os)
-
-	if err := h.preallocate(); err != nil {
-		return nil, errors.Join(err, h.pages.Close())
-	}
-	h.resumeCaches()
-	h.trapFaults()
-	openHeaps.Store(h, nil)
-	return h, nil
-}
-
-func (h *Heap) preallocate() error {
-	for i, p := range h.cfg.Prealloc {
-		if h.watchesAll() {
-			p.Size = h.sanitizer.BackingSize(p.Size)
-		}
-		if err := h.depots[depot.ClassOf(p.Size)].Prealloc(p.Size, p.Count); err != nil {
-			return fmt.Errorf("%w: Config.Prealloc[%d], with its overhead at debug level %v: %w", ErrExhausted, i, h.DebugLevel(), err)
-		}
-	}
-	u := h.pages.Usage()
-	h.idler.pinned = u.Committed - u.Idle
-	err := h.pages.FillHeadroom()
-	if !h.cfg.static() {
-		return nil // headroom that the OS refused is tried again later
-	}
-	h.pages.Freeze()
+	env := core.Env{OS: systemMemory{hugePages: cfg.HugePages}, Clock: clock.System{}, OnCommit: noteCommitted}
+	h, err := core.New(cfg.engine(), env)
 	if err != nil {
-		return fmt.Errorf("%w: Config.Headroom: %w", ErrExhausted, err)
+		return nil, err
 	}
-	return nil
+	return &Heap{core: h}, nil
 }
+
+// Alloc returns n zeroed bytes, 16-byte aligned, with len == cap == n. With n of
+// 0 it returns an empty slice that uses no block.
+func (h *Heap) Alloc(n int) ([]byte, error) { return h.core.Allocate(n, true) }
+
+// AllocRaw is like [Heap.Alloc], but the bytes may hold anything, such as the
+// contents of a block that was freed.
+func (h *Heap) AllocRaw(n int) ([]byte, error) { return h.core.Allocate(n, false) }
+
+// AllocAligned is like [Heap.Alloc], but the block starts at a multiple of align,
+// which must be a power of two no larger than the system's page size.
+func (h *Heap) AllocAligned(n, align int) ([]byte, error) { return h.core.AllocAligned(n, align) }
+
+// Free gives back the block that starts at b's first byte, so b may be any
+// prefix of it, even b[:0]. A slice of capacity 0 has no first byte, and freeing
+// it does nothing.
+//
+// It refuses anything else with [ErrInvalidFree] or [ErrDoubleFree], and reads
+// no memory that is not the heap's to find that out. If the block's header is
+// damaged it returns [ErrCorrupt], and the block is never used again.
+func (h *Heap) Free(b []byte) error { return h.core.Free(b) }
+
+// Realloc resizes the block that b starts to n bytes, and may move it. The result
+// begins with b's bytes, as many as fit, and is zero after them. A block that
+// moves is only 16-byte aligned.
+//
+// A block over 32 KiB shrinks in place, and grows in place if the pages after it are
+// free. Growing a block by many small steps takes time linear in its final size,
+// except at debug.Full and debug.Guard, where it always moves.
+//
+// On success b must not be used again. On error it is untouched and still live.
+// With b of capacity 0, Realloc allocates; with n of 0, it frees.
+func (h *Heap) Realloc(b []byte, n int) ([]byte, error) { return h.core.Realloc(b, n) }
+
+// Relocate moves b's block to a fuller slab if that helps to empty a sparse one, and
+// returns the block, moved or not, with b's length and capacity. As with Realloc, b
+// must not be used afterwards. On error it is untouched, and is the result.
+//
+// The whole block keeps its contents and its alignment. A fallback block comes back
+// off heap if there is room. Relocate never fails for want of memory: the block then
+// stays. Otherwise, at debug.Full and debug.Guard it always moves, so that stale uses
+// show. [Stats] says, in Sparse, when a pass over long-lived blocks is worth making.
+func (h *Heap) Relocate(b []byte) ([]byte, error) { return h.core.Relocate(b) }
 
 // Contains reports whether b lies in the heap's mapped memory. A fallback block
 // does not, nor does a slice of capacity 0. It does not say that b is live.
-func (h *Heap) Contains(b []byte) bool { return cap(b) > 0 && h.pages.Contains(mem.Addr(b)) }
+func (h *Heap) Contains(b []byte) bool { return h.core.Contains(b) }
+
+// Trim returns all idle memory to the OS now, including the blocks in every
+// cache, but not what Prealloc listed. Other calls may wait for it. Memory that
+// the OS refuses to take stays committed, and is reported as an error.
+func (h *Heap) Trim() error { return h.core.Trim() }
+
+// Verify checks every header, list and count, and returns [ErrCorrupt] for what
+// is wrong. It repairs nothing. It is safe beside other calls, but they wait for
+// it, and its time grows with the number of blocks.
+//
+// At a debug level it also checks red zones and poison. If the heap has no OnFault,
+// it also returns the damage that was found as freed blocks left the quarantine.
+func (h *Heap) Verify() error { return h.core.Verify() }
 
 // Close returns all of the heap's memory to the OS. If blocks are still live it
 // returns [ErrLeaked] instead, and the heap stays usable. It is safe to call
@@ -128,61 +99,17 @@ func (h *Heap) Contains(b []byte) bool { return cap(b) > 0 && h.pages.Contains(m
 // stays in the statistics, and another Close tries again. Otherwise another
 // Close does nothing. The heap is also closed when a debug level reports damage
 // to a freed block.
-func (h *Heap) Close() error {
-	var live Stats
-	var damage []*debug.Report
-	// A heap that is already closed skips the function, and has no leak.
-	_ = h.exclusively(func([]*cache.Local) {
-		live = h.Stats()
-		// Two frees of one block at one instant make the count too low.
-		for c := depot.Class(1); c.Small() && live.LiveBlocks == 0; c++ {
-			live.LiveBlocks = h.depots[c].Census().Live
-		}
-		if h.closed = live.LiveBlocks == 0; h.closed {
-			damage = h.closeSanitizer()
-		}
-	})
-	if live.LiveBlocks != 0 {
-		return h.fault(leakReport("heap", live.LiveBlocks, live.LiveBytes, h.Sites()))
-	}
-	h.idler.stop()
-	openHeaps.Delete(h)
-	err := h.pages.Close()
-	if err != nil {
-		err = fmt.Errorf("offheap: close: %w", err)
-	}
-	return join(h.takeUnheard(), h.faultAll(damage), err)
-}
+func (h *Heap) Close() error { return h.core.Close() }
 
-// exclusively runs f while nothing else uses the heap or any of its caches. It
-// may stop the world briefly. If the heap is closed it returns ErrClosed instead.
-func (h *Heap) exclusively(f func(caches []*cache.Local)) error {
-	h.gate.Lock()
-	defer h.gate.Unlock()
-	if h.closed {
-		return ErrClosed
-	}
-	f(h.caches.Suspend())
-	h.resumeCaches()
-	return nil
-}
+// DebugLevel returns the level at which the heap checks its blocks. It is never
+// [debug.Unset].
+func (h *Heap) DebugLevel() debug.Level { return h.core.DebugLevel() }
 
-// resumeCaches opens the caches, unless the heap must do without them. It needs
-// the gate for writing.
-func (h *Heap) resumeCaches() {
-	if !h.closed && !h.pressure.on && !h.watchesAll() {
-		h.caches.Resume()
-	}
-}
+// Sites returns the live blocks, grouped by the stack that allocated them, largest
+// first. At [debug.Sampled] the figures are estimates, and at [debug.Off] there
+// are none. Its time grows with the number of blocks that are watched.
+func (h *Heap) Sites() []debug.Site { return h.core.Sites() }
 
-// checkOpen returns ErrClosed if the heap is closed.
-func (h *Heap) checkOpen() error {
-	h.gate.RLock()
-	defer h.gate.RUnlock()
-	if h.closed {
-		return ErrClosed
-	}
-	return nil
-}
-
-func (h *Heap) classAt(addr uintptr) depot.Class { return depot.Class(h.pages.ClassAt(addr)) }
+// RecentFaults returns the last few misuses that the heap found, oldest first.
+// The reports are shared, and must not be changed.
+func (h *Heap) RecentFaults() []*debug.Report { return h.core.RecentFaults() }

@@ -6,4 +6,5 @@ package offheap
 // to lower RSS and to zero them.
 func (m systemMemory) Release(addr, n uintptr) error { return m.remap(addr, n) }
 
-func (systemMemory) advise(_, _ uintptr) {}
+func (systemMemory) Populate(_, _ uintptr) {}
+func (systemMemory) advise(_, _ uintptr)   {}

@@ -17,6 +17,11 @@ func (m systemMemory) Release(addr, n uintptr) error {
 	return m.remap(addr, n)
 }
 
+// Populate needs Linux 5.14. Before that, each page faults as it is touched.
+func (systemMemory) Populate(addr, n uintptr) {
+	_ = unix.Madvise(mem.Bytes(addr, int(n)), unix.MADV_POPULATE_WRITE)
+}
+
 var dontNeedWorks = sync.OnceValue(func() bool { return discards(unix.MADV_DONTNEED) })
 
 // discards reports whether a page reads as zero after each piece of advice in

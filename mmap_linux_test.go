@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/internal/testkit/payload"
 )
 
 // This is also how macOS and the BSDs release.
@@ -18,7 +19,7 @@ func TestSystemRemapPanicsOnlyIfTheRangeIsGone(t *testing.T) {
 	var sys systemMemory
 	page := systemPages(t, 1)[0]
 	require.ErrorIs(t, sys.remap(mem.Addr(page)+1, 1), unix.EINVAL)
-	require.True(t, stamped(page, 0))
+	require.True(t, payload.Holds(page, 0))
 
 	size := uintptr(len(page))
 	require.Panics(t, func() { _ = sys.remap(-(2 * size), size) }) // above every address of a process

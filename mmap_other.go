@@ -31,6 +31,8 @@ func (m systemMemory) Reserve(n uintptr) (uintptr, error) {
 
 func (systemMemory) Commit(_, _ uintptr) error { return nil }
 
+func (systemMemory) Populate(_, _ uintptr) {}
+
 func (systemMemory) Release(addr, n uintptr) error {
 	clear(mem.Bytes(addr, int(n)))
 	return nil

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/internal/testkit/payload"
 )
 
 // systemPages returns n committed pages of one reservation, each stamped with its index.
@@ -24,8 +25,8 @@ func systemPages(t *testing.T, n int) [][]byte {
 	all := make([][]byte, n)
 	for i := range all {
 		all[i] = mem.Bytes(base+uintptr(i*sys.PageSize()), sys.PageSize())
-		require.True(t, allZero(all[i]), "new page %d", i)
-		stamp(all[i], uint64(i))
+		require.True(t, payload.IsZero(all[i]), "new page %d", i)
+		payload.Fill(all[i], uint64(i))
 	}
 	return all
 }
@@ -40,10 +41,10 @@ func checkRelease(t *testing.T, all [][]byte, release func(addr, n uintptr) erro
 			require.NoError(t, systemMemory{}.Commit(addr, n))
 			for i, page := range all {
 				if from <= i && i < to {
-					require.True(t, allZero(page), "page %d after releasing [%d, %d)", i, from, to)
-					stamp(page, uint64(i))
+					require.True(t, payload.IsZero(page), "page %d after releasing [%d, %d)", i, from, to)
+					payload.Fill(page, uint64(i))
 				}
-				require.True(t, stamped(page, uint64(i)), "page %d after releasing [%d, %d)", i, from, to)
+				require.True(t, payload.Holds(page, uint64(i)), "page %d after releasing [%d, %d)", i, from, to)
 			}
 		}
 	}
@@ -80,7 +81,7 @@ func TestSystemProtectFaultsOnItsRangeOnly(t *testing.T) {
 
 	require.NoError(t, sys.Unprotect(mem.Addr(all[0]), uintptr(3*page)))
 	for i := range all {
-		require.True(t, stamped(all[i], uint64(i)), "page %d", i)
+		require.True(t, payload.Holds(all[i], uint64(i)), "page %d", i)
 	}
 }
 
@@ -95,7 +96,7 @@ func TestSystemGuardMarkersFaultWhereOffered(t *testing.T) {
 	require.True(t, readFaults(&all[1][0]))
 
 	require.NoError(t, sys.UnmarkGuard(mem.Addr(all[0]), 3*page))
-	require.True(t, stamped(all[0], 0) && allZero(all[1]) && stamped(all[2], 2))
+	require.True(t, payload.Holds(all[0], 0) && payload.IsZero(all[1]) && payload.Holds(all[2], 2))
 }
 
 func TestSystemRefusesAllOfTheAddressSpace(t *testing.T) {

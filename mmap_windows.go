@@ -17,6 +17,8 @@ func (systemMemory) Commit(addr, n uintptr) error {
 	return err
 }
 
+func (systemMemory) Populate(_, _ uintptr) {}
+
 func (systemMemory) Release(addr, n uintptr) error {
 	return windows.VirtualFree(addr, n, windows.MEM_DECOMMIT)
 }

@@ -9,12 +9,13 @@ import "sync/atomic"
 // its block, since a pointer from Get may still be in use.
 type Owned[T any] struct {
 	value   atomic.Pointer[T] // nil once closed
-	from    Allocator
+	from    releaser
 	destroy func(*T)
 }
 
 // NewOwned allocates a zeroed T from a, as [New] does. If destroy is not nil,
-// Close calls it before the T is freed.
+// Close calls it before the T is freed. It asks the same of a as [NewShared] does,
+// so any goroutine may call Close, also after a [Cache] has been closed.
 func NewOwned[T any](a Allocator, destroy func(*T)) (*Owned[T], error) {
 	o := new(Owned[T])
 	if err := o.init(a, destroy); err != nil {
@@ -26,7 +27,7 @@ func NewOwned[T any](a Allocator, destroy func(*T)) (*Owned[T], error) {
 func (o *Owned[T]) init(a Allocator, destroy func(*T)) error {
 	p, err := New[T](a)
 	o.value.Store(p)
-	o.from, o.destroy = a, destroy
+	o.from, o.destroy = concurrent(a), destroy
 	return err
 }
 
@@ -40,7 +41,7 @@ func (o *Owned[T]) Close() (err error) {
 	if p == nil {
 		return nil
 	}
-	defer func() { err = Delete(o.from, p) }()
+	defer func() { err = Delete(o.from.Allocator, p) }()
 	if o.destroy != nil {
 		o.destroy(p)
 	}

@@ -3,10 +3,9 @@ package offheap
 import (
 	"unsafe"
 
-	"github.com/offheap/offheap/header"
-	"github.com/offheap/offheap/internal/depot"
+	"github.com/offheap/offheap/internal/core"
 	"github.com/offheap/offheap/internal/mem"
-	"github.com/offheap/offheap/internal/proc"
+	"github.com/offheap/offheap/internal/nocopy"
 	"github.com/offheap/offheap/internal/typecheck"
 )
 
@@ -18,12 +17,26 @@ type PoolConfig struct {
 }
 
 // PoolHooks are functions that a [Pool] calls on its objects, with no lock held.
-// Either may be nil.
+// Either may be nil. If one panics, its object is freed. A hook may use the pool, but
+// a Put of the object that it is running on is refused.
 type PoolHooks[T any] struct {
 	// Construct prepares a zeroed object for Get. If it fails, so does Get.
 	Construct func(*T) error
 	// Destroy runs when Put has found the object valid, before it is freed.
 	Destroy func(*T)
+}
+
+// The engine deals in untyped blocks. Taking one for a T is sound because it has T's
+// size, is aligned for any type, and need not be scanned: T holds no pointers.
+
+func (h PoolHooks[T]) engine() (hooks core.PoolHooks) {
+	if h.Construct != nil {
+		hooks.Construct = func(obj unsafe.Pointer) error { return h.Construct((*T)(obj)) }
+	}
+	if h.Destroy != nil {
+		hooks.Destroy = func(obj unsafe.Pointer) { h.Destroy((*T)(obj)) }
+	}
+	return hooks
 }
 
 // PoolStats describes a pool, in objects. It is exact once callers are quiet.
@@ -43,8 +56,8 @@ type PoolStats struct {
 // them back. Free objects wait in per-processor caches, not on a shared list,
 // so there is no ABA problem.
 type Pool[T any] struct {
-	objectPool
-	hooks PoolHooks[T]
+	_    nocopy.Marker
+	core *core.Pool
 }
 
 // NewPool returns a pool of T on h. It fails with [ErrPointers] if T holds a Go
@@ -58,96 +71,59 @@ func NewPoolWithHooks[T any](h *Heap, cfg PoolConfig, hooks PoolHooks[T]) (*Pool
 	if err := typecheck.PointerFree[T](); err != nil {
 		return nil, err
 	}
-	p := &Pool[T]{hooks: hooks}
 	// An empty type gets a byte, so that its objects can be told apart.
-	if err := p.init(h, cfg, max(mem.SizeOf[T](), 1), hooks.Construct != nil || hooks.Destroy != nil); err != nil {
+	p, err := h.core.NewPool(max(mem.SizeOf[T](), 1), cfg.Capacity, hooks.engine())
+	if err != nil {
 		return nil, err
 	}
-	return p, nil
+	return &Pool[T]{core: p}, nil
 }
 
 // Get returns a zeroed object. It fails with [ErrExhausted] if Capacity objects
 // are out, or the heap has no memory.
 func (p *Pool[T]) Get() (*T, error) {
-	caches := &p.heap.caches // as in Heap.alloc
-	id := proc.Pin()
-	if l := caches.Pinned(id); l != nil && uint(id) < uint(len(p.wallets)) {
-		w, bin := &p.wallets[id], l.Bin(p.class)
-		if addr, hdr := bin.Head, header.Of(bin.Head); w.spare > 0 && l.Ready(bin, p.size) && hdr.State(l.Key) == header.Free {
-			hdr.Claim(header.Free, p.owner, p.size)
-			l.Popped(bin, hdr.Link(), p.size)
-			w.spare--
-			w.gets++
-			proc.Unpin(id)
-			return zeroed[T](addr), nil
-		}
-	}
-	proc.Unpin(id)
-	return p.getSlow(front{})
+	obj, err := p.core.Get()
+	return (*T)(obj), err
 }
+
+// GetPtr is like [Pool.Get], but returns a handle that other objects can hold. Give the
+// object back with Put(ptr.Get()).
+func (p *Pool[T]) GetPtr() (Ptr[T], error) { return ptrTo(p.Get()) }
 
 // Put gives back an object from Get. It refuses a second Put with [ErrDoubleFree],
 // and any other pointer with [ErrInvalidFree]. Put(nil) does nothing.
-func (p *Pool[T]) Put(obj *T) error {
-	addr := addressOf(obj)
-	caches := &p.heap.caches // as in Heap.alloc
-	id := proc.Pin()
-	if l := caches.Pinned(id); l != nil && uint(id) < uint(len(p.wallets)) {
-		w, bin := &p.wallets[id], l.Bin(p.class)
-		if w.spare < w.room && bin.HasRoom() &&
-			p.heap.classAt(addr) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner {
-			header.Of(addr).Release(l.Key, bin.Head)
-			bin.Pushed(addr)
-			l.Freed(p.size)
-			w.spare++
-			proc.Unpin(id)
-			return nil
-		}
-	}
-	proc.Unpin(id)
-	return p.putSlow(front{}, obj)
-}
+func (p *Pool[T]) Put(obj *T) error { return p.core.Put(unsafe.Pointer(obj)) }
 
 // Stats returns the pool's statistics.
-func (p *Pool[T]) Stats() PoolStats { return p.stats() }
+func (p *Pool[T]) Stats() PoolStats { return PoolStats(p.core.Stats()) }
 
 // Close ends the pool and its PoolCaches. If objects are out it returns
-// [ErrLeaked] instead, and the pool stays usable. It may stop the world briefly.
-func (p *Pool[T]) Close() error { return p.close() }
+// [ErrLeaked] instead, and the pool stays usable.
+func (p *Pool[T]) Close() error { return p.core.Close() }
 
-func (p *Pool[T]) getSlow(f front) (*T, error) {
-	addr, err := p.get(f)
-	if err != nil {
-		return nil, err
-	}
-	obj := (*T)(mem.Pointer(addr)) // a zeroed block of T's size; see zeroed
-	if p.hooks.Construct != nil {
-		if err := p.hooks.Construct(obj); err != nil {
-			_ = p.put(f, addr) // any damage that the hook did goes to OnFault
-			return nil, err
-		}
-	}
-	return obj, nil
+// A PoolCache is a faster way into a [Pool] for one goroutine at a time. Its
+// objects are the pool's: they outlive it, and may be put back through the pool
+// or any of its caches. One that is dropped unclosed gives back what it holds.
+type PoolCache[T any] struct {
+	_    nocopy.Marker
+	core *core.PoolCache
 }
 
-func (p *Pool[T]) putSlow(f front, obj *T) error {
-	if obj == nil {
-		return nil
-	}
-	if p.hooks.Destroy != nil && p.isOut(f, addressOf(obj)) {
-		p.hooks.Destroy(obj)
-	}
-	return p.put(f, addressOf(obj))
+// NewCache returns a PoolCache for one owner.
+func (p *Pool[T]) NewCache() *PoolCache[T] { return &PoolCache[T]{core: p.core.NewCache()} }
+
+// Get is like [Pool.Get].
+func (c *PoolCache[T]) Get() (*T, error) {
+	obj, err := c.core.Get()
+	return (*T)(obj), err
 }
 
-// zeroed makes a T of the block at addr. That is sound because the block has T's
-// size, is aligned for any type, and need not be scanned: T holds no pointers.
-func zeroed[T any](addr uintptr) *T {
-	var zero T
-	obj := (*T)(mem.Pointer(addr))
-	*obj = zero
-	return obj
-}
+// GetPtr is like [Pool.GetPtr].
+func (c *PoolCache[T]) GetPtr() (Ptr[T], error) { return ptrTo(c.Get()) }
 
-// addressOf returns obj as a number, to be looked up.
-func addressOf[T any](obj *T) uintptr { return uintptr(unsafe.Pointer(obj)) }
+// Put is like [Pool.Put].
+func (c *PoolCache[T]) Put(obj *T) error { return c.core.Put(unsafe.Pointer(obj)) }
+
+// Close gives the idle objects back to the heap. Those that are out stay live. It
+// fails only if it finds damage, and the PoolCache is closed even then.
+func (c *PoolCache[T]) Close() error { return c.core.Close() }

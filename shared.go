@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/offheap/offheap/debug"
-	"github.com/offheap/offheap/internal/faults"
+	"github.com/offheap/offheap/internal/core"
 )
 
 // A Shared is an off-heap T with a reference count, for a value that fans out
@@ -30,7 +30,6 @@ func NewShared[T any](a Allocator, destroy func(*T)) (*Shared[T], error) {
 	if err := s.owned.init(a, destroy); err != nil {
 		return nil, err
 	}
-	s.owned.from = concurrent(a)
 	s.refs.Store(1)
 	return s, nil
 }
@@ -55,7 +54,7 @@ func (s *Shared[T]) Release() error {
 type SharedBuffer struct {
 	refs  refCount
 	block []byte
-	from  Allocator
+	from  releaser
 }
 
 // NewSharedBuffer allocates n zeroed bytes from a, with one reference. It asks
@@ -91,21 +90,29 @@ func (s *SharedBuffer) Release() error {
 	return s.from.Free(s.block)
 }
 
-// concurrent returns an allocator through which any goroutine may free a's
-// blocks, if it knows of one, and otherwise a.
-func concurrent(a Allocator) Allocator {
-	if c, ok := a.(*Cache); ok {
-		return c.heap
+// A releaser frees blocks from any goroutine, as far as their allocator allows.
+type releaser struct {
+	Allocator
+	heap *core.Heap // to be told of misuse; nil if it is not known
+}
+
+// concurrent returns the releaser for a's blocks.
+func concurrent(a Allocator) releaser {
+	switch a := a.(type) {
+	case *Heap:
+		return releaser{a, a.core}
+	case *Cache:
+		return releaser{a.core.Heap(), a.core.Heap()}
+	case core.Scoped:
+		return releaser{leftToArena{}, core.HeapOfScope(a)}
+	default:
+		return releaser{Allocator: a}
 	}
-	if h, ok := faults.ArenaHeap(a).(*Heap); ok {
-		return leftToArena{h}
-	}
-	return a
 }
 
 // leftToArena stands in for an arena, whose Free reclaims nothing but reads what
-// its owner may be changing. The arena's heap is there to be told of misuse.
-type leftToArena struct{ *Heap }
+// its owner may be changing. Only its Free is called.
+type leftToArena struct{ Allocator }
 
 func (leftToArena) Free([]byte) error { return nil }
 
@@ -130,8 +137,8 @@ func (r *refCount) retain() error {
 	return nil
 }
 
-// release drops a reference to a block of a, and reports whether it was the last.
-func (r *refCount) release(a Allocator) (last bool, err error) {
+// release drops a reference, and reports whether it was the last.
+func (r *refCount) release(from releaser) (last bool, err error) {
 	if n := r.addUnlessZero(-1); n > 0 {
 		return n == 1, nil
 	}
@@ -139,8 +146,8 @@ func (r *refCount) release(a Allocator) (last bool, err error) {
 		Kind:   debug.DoubleFree,
 		Detail: "Release of a shared block that has no references left; a Retain is missing, or some path releases twice",
 	}
-	if h, ok := a.(interface{ fault(*debug.Report) error }); ok {
-		return false, h.fault(report)
+	if from.heap != nil {
+		return false, from.heap.Report(report)
 	}
 	report.Time = time.Now()
 	return false, report

@@ -3,7 +3,6 @@ package offheap
 import (
 	"math"
 
-	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/mem"
 )
 
@@ -28,6 +27,13 @@ type Stats struct {
 	// those that should but had to go without.
 	GuardedBlocks, UnguardedBlocks int64
 
+	Cached int64 // bytes of free blocks in the processors' caches and in Caches
+	Sparse int64 // bytes of slabs that are under half full; see [Heap.Relocate]
+
+	// CacheMisses counts the times that a call went past its cache, to a lock or to
+	// memory that other processors write. Compare it with Allocs + Frees.
+	CacheMisses int64
+
 	// Classes has a row for each size class up to 32 KiB, and for each larger one
 	// that has been used, smallest first.
 	Classes []ClassStats
@@ -49,54 +55,20 @@ type ClassStats struct {
 // Stats returns the heap's statistics, also after Close. It takes some
 // microseconds, and stops neither the world nor the fast paths.
 func (h *Heap) Stats() Stats {
-	s, _ := h.tally(make([]ClassStats, 0, depot.FirstLarge))
-	return s
-}
-
-// tally returns the statistics, with Classes appended to rows unless that is nil,
-// and whether any cache holds a block.
-func (h *Heap) tally(rows []ClassStats) (s Stats, holding bool) {
-	var depots [depot.NumClasses]depot.Stats
-	cached := h.caches.Totals(func() {
-		for c := range depots {
-			depots[c] = h.depots[c].Stats()
-		}
-	})
-	u := h.pages.Usage()
-	s = Stats{
-		LiveBytes: cached.Bytes,
-		Committed: u.Committed, PeakCommitted: u.PeakCommitted, Idle: u.Idle, Reserved: u.Reserved,
-		Limit:   h.cfg.Limit,
-		Faults:  h.faults.count.Load(),
-		Classes: rows,
+	s := h.core.Stats()
+	classes := make([]ClassStats, len(s.Classes))
+	for i, c := range s.Classes {
+		classes[i] = ClassStats(c)
 	}
-	s.FallbackBlocks, s.FallbackBytes, s.Fallbacks = h.fallback.Usage()
-	if h.sanitizer != nil {
-		s.GuardedBlocks, s.UnguardedBlocks = h.sanitizer.Guarded()
+	return Stats{
+		LiveBlocks: s.LiveBlocks, LiveBytes: s.LiveBytes,
+		FallbackBlocks: s.FallbackBlocks, FallbackBytes: s.FallbackBytes,
+		Committed: s.Committed, PeakCommitted: s.PeakCommitted, Idle: s.Idle, Reserved: s.Reserved, Limit: s.Limit,
+		Allocs: s.Allocs, Frees: s.Frees, Fallbacks: s.Fallbacks, Failed: s.Failed, Faults: s.Faults,
+		GuardedBlocks: s.GuardedBlocks, UnguardedBlocks: s.UnguardedBlocks,
+		Cached: s.Cached, Sparse: s.Sparse, CacheMisses: s.CacheMisses,
+		Classes: classes,
 	}
-
-	for c := depot.Class(1); c < depot.NumClasses; c++ {
-		d := &depots[c]
-		mapped := d.Mapped.Plus(cached.Classes[c])
-		all := mapped.Plus(d.Loose.Counts)
-		s.Allocs += all.Allocs
-		s.Frees += all.Frees
-		s.Failed += d.Failed
-		s.LiveBytes += d.Mapped.Bytes + d.Loose.Bytes
-		if rows == nil || !c.Small() && all.Allocs+d.Failed+d.Usable == 0 {
-			continue
-		}
-		row := ClassStats{Size: int64(c.Size()), Live: max(all.Live(), 0), Peak: d.Peak, Allocs: all.Allocs, Failed: d.Failed}
-		if c >= depot.FirstHuge && d.Largest > 0 {
-			row.Size = int64(d.Largest)
-		}
-		if u.Committed > 0 { // a closed heap has no blocks
-			row.Available = max(d.Usable-mapped.Live(), 0)
-		}
-		s.Classes = append(s.Classes, row)
-	}
-	s.LiveBlocks, s.LiveBytes = max(s.Allocs-s.Frees, 0), max(s.LiveBytes, 0)
-	return s, cached.Holding
 }
 
 // SuggestPrealloc returns a [Config.Prealloc] list that covers each class's peak,

@@ -7,7 +7,8 @@ import (
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/debug"
-	"github.com/offheap/offheap/internal/faults"
+	"github.com/offheap/offheap/internal/bridge"
+	"github.com/offheap/offheap/internal/core"
 )
 
 // An Arena hands out blocks that live until Release, Reset or Close. It is for
@@ -21,6 +22,7 @@ type Arena struct {
 
 	*store // nil once closed
 
+	scope
 	heap  *offheap.Heap
 	peak  int       // the highest Used before the latest rewind
 	spent spentList // empty between calls
@@ -59,14 +61,8 @@ var (
 	errClosed = fmt.Errorf("%w: the arena was closed, or put back in its pool", offheap.ErrClosed)
 )
 
-func init() {
-	faults.ArenaHeap = func(allocator any) any {
-		if a, ok := allocator.(*Arena); ok {
-			return a.heap
-		}
-		return nil
-	}
-}
+// scope has values that other goroutines release leave their blocks to the arena.
+type scope = core.Scope
 
 // New returns an arena that has taken its first chunk from h. Close it before h.
 func New(h *offheap.Heap, cfg Config) (*Arena, error) {
@@ -96,7 +92,7 @@ func newStore(h *offheap.Heap, cfg Config) (*store, error) {
 
 // open returns an empty arena on s.
 func open(h *offheap.Heap, s *store) *Arena {
-	a := &Arena{store: s, heap: h}
+	a := &Arena{store: s, heap: h, scope: core.NewScope(bridge.Heap(h))}
 	a.enter(0)
 	return a
 }
@@ -165,5 +161,5 @@ func (a *Arena) detach() *store {
 
 // misuse tells h of a caller's mistake, and returns the report.
 func misuse(h *offheap.Heap, kind debug.Kind, addr uintptr, detail string) error {
-	return faults.Report(h, &debug.Report{Kind: kind, Addr: addr, Detail: detail})
+	return bridge.Heap(h).Report(&debug.Report{Kind: kind, Addr: addr, Detail: detail})
 }

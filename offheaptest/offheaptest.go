@@ -14,7 +14,7 @@ import (
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/debug"
-	"github.com/offheap/offheap/internal/faults"
+	"github.com/offheap/offheap/internal/bridge"
 	"github.com/offheap/offheap/internal/sanitizer"
 )
 
@@ -72,7 +72,7 @@ func FailAlloc(t testing.TB, h *offheap.Heap, n int) {
 	case h.DebugLevel() < debug.Full:
 		t.Fatalf("offheaptest: FailAlloc needs a heap at debug level full or guard, but this one is at %v", h.DebugLevel())
 	default:
-		faults.FailAlloc(h, n)
+		bridge.Heap(h).FailAlloc(n)
 	}
 }
 

@@ -1,31 +1,59 @@
 package cache
 
 import (
-	"math/rand/v2"
+	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/depot"
+	"github.com/offheap/offheap/internal/pages"
 	"github.com/offheap/offheap/internal/proc"
 )
 
-// A Set is all the caches of one heap. It starts suspended.
-type Set struct {
-	perProc [proc.Max]atomic.Pointer[Local] // nil while suspended
-
-	key         header.Key
-	sampleBytes int
-
-	mu       sync.Mutex
-	open     bool
-	all      map[*Local]struct{}
-	orphaned int64 // live bytes of the removed caches
+// Config configures a Set.
+type Config struct {
+	Key         header.Key
+	Pages       *pages.Heap
+	Limit       int64 // the heap's; 0: none
+	SampleBytes int   // the mean distance between samples; 0: none are taken
 }
 
-// Init prepares s. Samples fall due every sampleBytes on average, or with 0, never.
-func (s *Set) Init(k header.Key, sampleBytes int) {
-	s.key, s.sampleBytes, s.all = k, sampleBytes, map[*Local]struct{}{}
+// A Set is all the caches of one heap. It starts suspended.
+//
+// Suspend and Resume must not run beside any method that changes the set.
+type Set struct {
+	perProc [proc.Max]atomic.Pointer[Local]
+
+	cfg   Config
+	spans *pages.Map
+	open  atomic.Bool // written under mu
+
+	_      [64]byte
+	budget budget
+
+	scavengeMu sync.Mutex // keeps Scavenge and Remove apart; taken before mu
+
+	mu        sync.Mutex
+	all       map[*Local]struct{}
+	mayBeBusy bool       // the caches have been open since they were last waited for
+	closedAt  proc.Epoch // if they are closed
+	orphaned  int64      // live bytes of the removed caches
+}
+
+// Init prepares s.
+func (s *Set) Init(cfg Config) {
+	s.cfg, s.spans, s.all = cfg, &cfg.Pages.Map, map[*Local]struct{}{}
+	s.budget.init(cfg.Limit)
+}
+
+// blockSize returns the bytes that a block in a bin of class c takes.
+func (s *Set) blockSize(c depot.Class) int64 {
+	if c < depot.FirstLarge {
+		return int64(c.Size() + header.Size)
+	}
+	return int64(c.RunSize(0, s.cfg.Pages.PageSize()))
 }
 
 // Pinned returns the cache for the id that proc.Pin gave, or nil.
@@ -38,47 +66,48 @@ func (s *Set) Pinned(id int) *Local {
 
 // A Lease is brief sole use of a cache. Its holder must not block or panic.
 type Lease struct {
-	*Local        // nil if there is no cache to use
-	own    *Local // nil for the processor's cache
-	Proc   int
+	*Local         // nil if there is no open cache to use
+	entered *Local // open or not
+	Proc    int    // -1 for a cache that has an owner
 }
 
 // Lease leases own, or the processor's cache if own is nil. Whether or not it
 // gets a cache, the caller must End it.
 func (s *Set) Lease(own *Local) Lease {
+	l := Lease{entered: own, Proc: -1}
 	if own == nil {
-		id := proc.Pin()
-		return Lease{Local: s.Pinned(id), Proc: id}
+		l.Proc = proc.Pin()
+		l.entered = s.Pinned(l.Proc)
 	}
-	own.Owner.Enter()
-	if own.Open() {
-		return Lease{Local: own, own: own}
+	if l.entered != nil {
+		if l.entered.Busy.Enter(); l.entered.Open() {
+			l.Local = l.entered
+		}
 	}
-	return Lease{own: own}
+	return l
 }
 
 // End ends the lease.
 func (l Lease) End() {
-	if l.own == nil {
+	if l.entered != nil {
+		l.entered.Busy.Exit()
+	}
+	if l.Proc >= 0 {
 		proc.Unpin(l.Proc)
-	} else {
-		l.own.Owner.Exit()
 	}
 }
 
-// LeaseOrAdd is Lease, but gives a processor its first cache. It must not run
-// beside Suspend or Resume, and so it gets a cache whenever the set is open,
-// except on a processor past proc.Max.
+// LeaseOrAdd is Lease, but gives a processor its first cache if the set is open.
 func (s *Set) LeaseOrAdd(own *Local) Lease {
 	for {
 		l := s.Lease(own)
-		if l.Local != nil || own != nil || l.Proc >= proc.Max || !s.open {
+		if l.entered != nil || l.Proc >= proc.Max || !s.open.Load() {
 			return l
 		}
 		l.End()
 		s.mu.Lock()
 		if s.Pinned(l.Proc) == nil {
-			s.add(l.Proc)
+			s.perProc[l.Proc].Store(s.add(l.Proc))
 		}
 		s.mu.Unlock()
 	}
@@ -92,23 +121,27 @@ func (s *Set) Add() *Local {
 }
 
 func (s *Set) add(id int) *Local {
-	l := &Local{Key: s.key, proc: id}
+	l := &Local{Key: s.cfg.Key, set: s, proc: id}
 	l.grant(s.nextSample())
+	l.open.Store(s.open.Load())
 	s.all[l] = struct{}{}
-	s.publish(l)
 	return l
 }
 
-// Remove closes an empty cache that Add returned, and hands its counts to heirs.
-// It must not run beside Suspend, Resume or a use of l.
-func (s *Set) Remove(l *Local, heirs []depot.Depot) {
+// Remove closes a cache that Add returned, and which its owner has finished with. Its
+// blocks go to sink, and its counts to heirs.
+func (s *Set) Remove(l *Local, sink Sink, heirs []depot.Depot) {
+	s.scavengeMu.Lock()
+	defer s.scavengeMu.Unlock()
+	l.open.Store(false)
+	l.Flush(sink)
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	l.open.Store(false)
 	delete(s.all, l)
 	var t Totals
 	t.add(l)
-	s.orphaned += t.Bytes
+	s.orphaned += t.LiveBytes
 	for c, counts := range t.Classes {
 		if counts != (depot.Counts{}) {
 			heirs[c].Inherit(counts)
@@ -116,24 +149,28 @@ func (s *Set) Remove(l *Local, heirs []depot.Depot) {
 	}
 }
 
-// Suspend closes every cache and waits until none is in use. The caller then has
-// sole use of those it returns, until Resume. Only a set that was open and has
-// caches pays for the wait.
-func (s *Set) Suspend() []*Local {
+// Close sends new calls past the caches, until Resume. It does not wait for those
+// that are inside, but the longer it comes before Suspend, the more likely it is that
+// the barrier which Suspend needs has been paid for by another heap.
+func (s *Set) Close() {
 	s.mu.Lock()
-	wasOpen := s.open
-	s.open = false
-	var locals []*Local
-	var owners []*proc.Owner
-	for l := range s.all {
-		s.publish(l)
-		if locals = append(locals, l); l.proc < 0 {
-			owners = append(owners, &l.Owner)
+	defer s.mu.Unlock()
+	if s.open.Swap(false) {
+		for l := range s.all {
+			l.open.Store(false)
 		}
+		s.closedAt = proc.Mark()
 	}
-	s.mu.Unlock()
-	if wasOpen && len(locals) > 0 {
-		proc.Wait(owners)
+}
+
+// Suspend closes every cache and waits until none is in use. The caller then has
+// sole use of those it returns, until Resume.
+func (s *Set) Suspend() []*Local {
+	s.Close()
+	locals := s.list()
+	if s.mayBeBusy {
+		wait(s.closedAt, locals)
+		s.mayBeBusy = false
 	}
 	return locals
 }
@@ -142,47 +179,53 @@ func (s *Set) Suspend() []*Local {
 func (s *Set) Resume() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.open = true
+	s.open.Store(true)
+	s.mayBeBusy = true
 	for l := range s.all {
-		s.publish(l)
+		l.open.Store(true)
 	}
 }
 
-// publish makes l as open or closed as the set.
-func (s *Set) publish(l *Local) {
-	switch {
-	case l.proc < 0:
-		l.open.Store(s.open)
-	case s.open:
-		s.perProc[l.proc].Store(l)
-	default:
-		s.perProc[l.proc].Store(nil)
+// Scavenge gives sink the blocks that no cache has needed since the last call. If the
+// budget is strained, the caches with over their share give up half. Each cache is
+// closed until its turn is over, and its callers go past it without waiting.
+//
+// It must not run beside Close.
+func (s *Set) Scavenge(sink Sink) {
+	s.scavengeMu.Lock()
+	defer s.scavengeMu.Unlock()
+	if !s.open.Load() {
+		return
+	}
+	locals := s.list()
+	for _, l := range locals {
+		l.open.Store(false)
+	}
+	wait(proc.Mark(), locals)
+
+	var users int64
+	for _, l := range locals {
+		users += min(l.charged, 1)
+	}
+	strained, share := s.Strained(), s.budget.allowed.Load()/max(users, 1)
+	s.budget.starved.Store(false)
+	for _, l := range locals {
+		l.scavenge(strained && l.charged > share, sink)
+		l.open.Store(true)
 	}
 }
 
-// Sample charges n bytes to the budget of l, and reports whether a sample fell
-// due in them. The distance between samples has no memory, so where l is nil a
-// fresh draw does as well.
-func (s *Set) Sample(l *Local, n int) bool {
-	if l == nil {
-		return s.nextSample() < int64(n)
-	}
-	if l.budget >= int64(n) {
-		l.grant(-int64(n))
-		return false
-	}
-	l.grant(s.nextSample() - l.budget)
-	return s.sampleBytes != 0
+func (s *Set) list() []*Local {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Collect(maps.Keys(s.all))
 }
 
-func (s *Set) nextSample() int64 {
-	const never = 1 << 62
-	switch s.sampleBytes {
-	case 0:
-		return never
-	case 1:
-		return 0
-	default:
-		return int64(min(rand.ExpFloat64()*float64(s.sampleBytes), never))
+// wait waits out the users of caches that were closed before the given epoch.
+func wait(closed proc.Epoch, locals []*Local) {
+	flags, pinned := make([]*proc.Busy, len(locals)), true
+	for i, l := range locals {
+		flags[i], pinned = &l.Busy, pinned && l.proc >= 0
 	}
+	proc.Wait(closed, flags, pinned)
 }

@@ -4,9 +4,9 @@ import "github.com/offheap/offheap/internal/depot"
 
 // Totals sums the counts of caches.
 type Totals struct {
-	Classes [depot.NumClasses]depot.Counts
-	Bytes   int64 // live
-	Holding bool  // some cache has a free block, or would take one on a fast path
+	Classes   [depot.NumClasses]depot.Counts
+	LiveBytes int64
+	FreeBytes int64 // in the blocks that they hold
 }
 
 // Totals sums all caches, without stopping them, and calls also while no cache
@@ -14,7 +14,7 @@ type Totals struct {
 func (s *Set) Totals(also func()) (t Totals) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	t.Bytes = s.orphaned
+	t.LiveBytes = s.orphaned
 	for l := range s.all {
 		t.add(l)
 	}
@@ -29,30 +29,31 @@ func (s *Set) Totals(also func()) (t Totals) {
 //
 //go:norace
 func (t *Totals) add(l *Local) {
-	t.Bytes += l.granted - l.budget - l.freed
-	t.Holding = t.Holding || l.runBytes != 0
-	for c := range l.bins {
-		b := &l.bins[c]
-		t.Classes[c].Frees += b.puts
-		t.Classes[c].Allocs += b.gets
-		t.Holding = t.Holding || b.Head != 0 || l.shelves[c].spare.Head != 0 || b.puts-b.gets < b.full
-	}
-	for i := range l.runs {
-		sum := &t.Classes[depot.FirstLarge+depot.Class(i)]
-		sum.Frees += l.runs[i].Frees
-		sum.Allocs += l.runs[i].Allocs
+	t.LiveBytes += l.granted - l.untilSample - l.freed
+	t.addBins(l.set, 0, l.small[:])
+	if runs := l.runs; runs != nil {
+		t.addBins(l.set, depot.FirstLarge, runs[:])
 	}
 }
 
-// Holdings returns what suspended caches hold of class c.
-func Holdings(locals []*Local, c depot.Class) (held depot.Cached) {
-	for _, l := range locals {
-		switch {
-		case c.Small():
-			held.Lists = append(held.Lists, l.list(c), l.shelves[c].spare)
-		case c.Large() && l.runs[c-depot.FirstLarge].span != nil:
-			held.Runs++
+//go:norace
+func (t *Totals) addBins(s *Set, first depot.Class, bins []Bin) {
+	for i := range bins {
+		b, c := &bins[i], first+depot.Class(i)
+		t.Classes[c].Frees += b.puts
+		t.Classes[c].Allocs += b.gets
+		if n := len(b.blocks); n > 0 {
+			t.FreeBytes += int64(n) * s.blockSize(c)
 		}
 	}
-	return held
+}
+
+// Holdings returns the blocks of class c in suspended caches.
+func Holdings(locals []*Local, c depot.Class) (blocks []uintptr) {
+	for _, l := range locals {
+		if c < depot.FirstHuge && l.existing(c) != nil {
+			blocks = append(blocks, l.existing(c).blocks...)
+		}
+	}
+	return blocks
 }

@@ -15,16 +15,15 @@ import (
 // Cached is what the caches hold of one class.
 type Cached struct {
 	Counts
-	Lists []slab.List
-	Runs  int64
+	Blocks []uintptr // payload addresses, or for runs, span IDs
 }
 
 // A Census is what a walk over a class's spans finds.
 type Census struct {
 	SpanBytes int64
 	Live      int64
-	LiveBytes int64   // exact only if there are no Retired blocks
-	Retired   int64   // buried ones too
+	LiveBytes int64 // exact only if there are no Retired blocks
+	Retired   int64
 	Damaged   []Block // not yet retired
 
 	blocks, uncarved, hidden, free int64
@@ -32,8 +31,11 @@ type Census struct {
 }
 
 func (d *Depot) allSpans() []*pages.Span {
-	m := &d.pages.Map
-	return slices.AppendSeq(slices.Collect(d.open.All(m)), d.full.All(m))
+	spans := make([]*pages.Span, len(d.spans))
+	for i, id := range d.spans {
+		spans[i] = d.pages.Span(id)
+	}
+	return spans
 }
 
 func (d *Depot) census(spans []*pages.Span) (c Census) {
@@ -63,7 +65,7 @@ func (c *Census) add(b Block, plausible bool) {
 		c.freeSum += b.Addr
 	case b.State == Hidden:
 		c.hidden++
-	case b.State == retired || b.State == buried:
+	case b.State == retiredLive || b.State == retiredFree:
 		c.Retired++
 	default:
 		c.Live++
@@ -86,43 +88,48 @@ func (d *Depot) Audit(cached Cached) (Census, error) {
 		return c, nil
 	}
 
-	inCaches := cached.Runs
-	for _, l := range cached.Lists {
-		inCaches += int64(l.Len)
-	}
 	if d.class.Small() {
-		if err := d.auditLists(c, spans, slices.Concat(cached.Lists, d.batches)); err != nil {
+		if err := d.auditLists(c, spans, slices.Concat(cached.Blocks, d.stock)); err != nil {
 			return c, err
 		}
 	}
 
-	type counts struct{ spans, blocks, out, live, hidden, retired int64 }
-	found := counts{int64(len(spans)), c.blocks, inCaches + c.Live + c.hidden + c.Retired, c.Live, c.hidden, c.Retired}
-	kept := counts{int64(d.spans), d.blocks, d.out, d.stats.Mapped.Live() + cached.Live() - d.maimed, d.hidden, d.buried + d.maimed}
+	type counts struct{ blocks, out, live, hidden, retired int64 }
+	found := counts{c.blocks, int64(len(cached.Blocks)) + c.Live + c.hidden + c.Retired, c.Live, c.hidden, c.Retired}
+	kept := counts{d.blocks, d.out, d.stats.Mapped.Live() + cached.Live() - d.retiredLive, d.hidden, d.retiredFree + d.retiredLive}
 	if found != kept {
 		return c, fmt.Errorf("the headers add up to %+v, but the counts say %+v", found, kept)
 	}
 	return c, nil
 }
 
-// auditLists checks that the free blocks are on the given lists or their slabs'
-// own, each once.
-func (d *Depot) auditLists(c Census, spans []*pages.Span, lists []slab.List) error {
-	for _, s := range spans {
-		lists = append(lists, s.Slab.Free)
+// auditLists checks that each free block is either in held or on its slab's list, once.
+func (d *Depot) auditLists(c Census, spans []*pages.Span, held []uintptr) error {
+	check := func(addr uintptr) error {
+		if _, b, v := d.inspect(addr, header.Live); v != AlreadyFree || b.Addr != addr {
+			return fmt.Errorf("a free list leads to %#x, which is not a free block", addr)
+		}
+		c.free--
+		c.freeSum -= addr
+		return nil
 	}
-	for _, l := range lists {
-		for l.Len > 0 {
-			addr := l.Head
-			if _, b, v := d.inspect(addr, header.Live); v != AlreadyFree || b.Addr != addr {
-				return fmt.Errorf("a free list leads to %#x, which is not a free block", addr)
+	for _, addr := range held {
+		if err := check(addr); err != nil {
+			return err
+		}
+	}
+	for _, s := range spans {
+		l := s.Slab.Free
+		for ; l.Len > 0; l.Pop(d.key) {
+			if err := check(l.Head); err != nil {
+				return err
 			}
-			l.Pop(d.key)
-			c.free--
-			c.freeSum -= addr
 		}
 		if l.Head != 0 {
 			return fmt.Errorf("a free list runs on past its length, to %#x", l.Head)
+		}
+		if s.Rank != rankOf(s) {
+			return fmt.Errorf("the slab at %#x has rank %d, and should have %d", s.Base, s.Rank, rankOf(s))
 		}
 	}
 	if c.free != 0 || c.freeSum != 0 {
@@ -133,9 +140,9 @@ func (d *Depot) auditLists(c Census, spans []*pages.Span, lists []slab.List) err
 
 // Repair retires each block with a damaged header, returns them, and rebuilds the
 // lists and counts from the other headers. The caches must have dropped their
-// lists of this class; cached is what they counted.
+// blocks of this class; cached is what they counted.
 func (d *Depot) Repair(cached Counts) []Block {
-	m := &d.pages.Map
+	defer d.publish()
 	spans := d.allSpans()
 	c := d.census(spans)
 
@@ -143,26 +150,22 @@ func (d *Depot) Repair(cached Counts) []Block {
 	// say how many such blocks were.
 	counted := d.stats.Mapped.Live() + cached.Live()
 	unsound := c.Retired + int64(len(c.Damaged))
-	maimed := min(max(counted-c.Live, 0), unsound)
-	fate := buried
-	if maimed > d.maimed {
-		fate = retired
+	owned := min(max(counted-c.Live, 0), unsound)
+	fate := retiredFree
+	if owned > d.retiredLive {
+		fate = retiredLive
 	}
 	for _, b := range c.Damaged {
 		header.Of(b.Addr).Init(d.key, b.ID, fate)
 	}
-	d.stats.Mapped.Frees += counted - c.Live - maimed // not 0 only after racing frees
-	d.maimed, d.buried, d.hidden = maimed, unsound-maimed, c.hidden
+	d.stats.Mapped.Frees += counted - c.Live - owned // not 0 only after racing frees
+	d.retiredLive, d.retiredFree, d.hidden = owned, unsound-owned, c.hidden
 
-	d.batches, d.open, d.full, d.out = d.batches[:0], pages.List{}, pages.List{}, 0
+	d.stock, d.out = d.stock[:0], 0
 	for _, s := range spans {
 		s.Slab.Free = slab.List{}
 		d.out += int64(s.Slab.Carved())
-		if s.Slab.Available() == 0 {
-			d.full.PushBack(m, s)
-		} else {
-			d.reopen(s)
-		}
+		d.rerank(s)
 		// The last block shelved may dismiss s, but only once all are read.
 		for id := range s.Slab.Carved() {
 			if b := d.block(s, id); b.State == header.Free {
@@ -173,14 +176,14 @@ func (d *Depot) Repair(cached Counts) []Block {
 	return c.Damaged
 }
 
-// bury records that the owner of a retired block has freed it. It needs mu.
-func (d *Depot) bury(s *pages.Span, id, size int) Verdict {
-	header.Of(s.Slab.Block(id)).Init(d.key, id, buried)
-	if d.maimed == 0 {
-		return Buried
+// freeRetired records that the owner of a retired block has freed it. It needs mu.
+func (d *Depot) freeRetired(s *pages.Span, id, size int) Verdict {
+	header.Of(s.Slab.Block(id)).Init(d.key, id, retiredFree)
+	if d.retiredLive == 0 {
+		return RetiredFree
 	}
-	d.maimed--
-	d.buried++
+	d.retiredLive--
+	d.retiredFree++
 	d.stats.Mapped.count(-size)
-	return Retired
+	return RetiredLive
 }

@@ -1,93 +1,88 @@
-// Package depot holds each size class's shared stock of blocks, between the
-// caches and the page heap.
+// Package depot holds each size class's shared blocks, between the caches and the
+// page heap.
 package depot
 
 import (
 	"errors"
 	"sync"
+	"sync/atomic"
 
 	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/pages"
-	"github.com/offheap/offheap/slab"
 )
 
-// ErrDamaged reports a free list that leads to a bad header. The class needs
-// [Depot.Repair], and until then the rest of that list is out of reach.
+// ErrDamaged reports a free block with a bad header. The class needs [Depot.Repair],
+// and until then some of its free blocks may be out of reach.
 var ErrDamaged = errors.New("a free list is damaged")
 
-// Counts tallies blocks that users took and gave back. It only grows.
-type Counts struct{ Allocs, Frees int64 }
-
-// Live returns how many more were taken than given back. For one cache it may
-// be negative.
-func (c Counts) Live() int64 { return c.Allocs - c.Frees }
-
-// Plus returns the sum.
-func (c Counts) Plus(d Counts) Counts { return Counts{c.Allocs + d.Allocs, c.Frees + d.Frees} }
-
-// A Tally is Counts with the live bytes.
-type Tally struct {
-	Counts
-	Bytes int64
-}
-
-// count records n bytes allocated, or -n freed.
-func (t *Tally) count(n int) {
-	if n > 0 {
-		t.Allocs++
-	} else {
-		t.Frees++
-	}
-	t.Bytes += int64(n)
-}
-
-// Stats describes a Depot.
-type Stats struct {
-	Mapped  Tally // blocks that passed through no cache, or one that is gone
-	Loose   Tally // blocks that are not the depot's own; see CountLoose
-	Usable  int64 // blocks in its spans, less the hidden and the buried
-	Peak    int64 // most blocks that were live or cached at once
-	Failed  int64
-	Largest int // largest request, in a class that is not small
-}
-
-// A Depot is the shared stock of one class. It is safe for concurrent use.
+// A Depot has the spans and the shared free blocks of one class. It is safe for
+// concurrent use.
 //
 // Each block of its spans is in exactly one place:
 //
-//	blocks = in slabs or spare runs + in batches + out
-//	out    = in caches + live + hidden + buried
+//	blocks = in slabs or spare runs + in stock + out
+//	out    = in caches + live + hidden + retiredFree
 type Depot struct {
-	class Class
-	key   header.Key
-	pages *pages.Heap
-
-	growMu sync.Mutex // held, without mu, while a slab is fetched
+	class   Class
+	key     header.Key
+	pages   *pages.Heap
+	stride  int         // of a small class: a block with its header
+	stocked atomic.Bool // see publish
+	failed  atomic.Int64
+	growMu  sync.Mutex // held, without mu, while a slab is fetched
+	_       [64]byte
 
 	// mu guards the fields below, and the class's entries in the page map.
 	mu      sync.Mutex
-	open    pages.List // spans with a block to give, the pinned ones first
-	full    pages.List // the other spans
-	spans   int
-	batches []slab.List
-	listed  []uintptr // sizes of the pinned runs, ascending
-	stats   Stats     // without Usable
+	out     int64
+	stats   Stats // without Usable and Failed
+	open    ranking
+	growing bool
 
-	blocks, out, hidden, buried int64
+	spans  []pages.ID // each at its Index
+	listed []uintptr  // sizes of the pinned runs, ascending
 
-	maimed int64 // retired blocks that still count as live
+	stock      []uintptr // free blocks that wait for a cache; see stock.go
+	stockBonus int       // how many more than usual it may hold
+	overflowed int       // blocks that it lately had no room for
+
+	blocks, hidden           int64
+	retiredLive, retiredFree int64
 }
 
 // Init prepares d to serve class c.
-func (d *Depot) Init(c Class, k header.Key, p *pages.Heap) { d.class, d.key, d.pages = c, k, p }
+func (d *Depot) Init(c Class, k header.Key, p *pages.Heap) {
+	d.class, d.key, d.pages, d.stride = c, k, p, c.Size()+header.Size
+}
 
-// Stats returns the depot's counts now.
-func (d *Depot) Stats() Stats {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	s := d.stats
-	s.Usable = d.blocks - d.hidden - d.buried
-	return s
+// unlock releases mu after a change.
+func (d *Depot) unlock() {
+	d.publish()
+	d.mu.Unlock()
+}
+
+// publish tells Refusal whether d has a free block, or may be about to.
+func (d *Depot) publish() {
+	if stocked := d.open.filled != 0 || len(d.stock) > 0 || d.growing; stocked != d.stocked.Load() {
+		d.stocked.Store(stocked)
+	}
+}
+
+// Refusal returns why Alloc is bound to fail for n bytes, or nil if it may not. It
+// takes no lock.
+func (d *Depot) Refusal(n int) error {
+	if d.stocked.Load() {
+		return nil
+	}
+	least := d.stride
+	if !d.class.Small() {
+		least = d.class.RunSize(n, d.pages.PageSize())
+	}
+	// The last pages may have just become a slab of this very class, so look again.
+	if err := d.pages.Refusal(least); !d.stocked.Load() {
+		return err
+	}
+	return nil
 }
 
 // Alloc hands out one block for n bytes in state s, passing through no cache.
@@ -97,7 +92,7 @@ func (d *Depot) Alloc(n int, s header.State) (addr uintptr, dirty int, err error
 		addr, err = d.allocSmall(n, s)
 		return addr, n, err
 	}
-	return d.allocRun(n, s)
+	return d.AllocRun(n, n, s)
 }
 
 // Prealloc adds count blocks for size bytes each, which the class keeps for good.
@@ -117,16 +112,15 @@ func (d *Depot) Inspect(addr uintptr, owner header.State) (Block, Verdict) {
 	return b, v
 }
 
-func (d *Depot) inspect(addr uintptr, owner header.State) (*pages.Span, Block, Verdict) {
+func (d *Depot) inspect(addr uintptr, owner header.State) (s *pages.Span, b Block, v Verdict) {
 	if Class(d.pages.ClassAt(addr)) != d.class {
 		return nil, Block{}, NoBlock
 	}
-	s := d.pages.SpanAt(addr)
-	inspect := inspectRun
-	if d.class.Small() {
-		inspect = d.inspectSmall
+	if s = d.pages.SpanAt(addr); d.class.Small() {
+		b, v = d.inspectSmall(s, addr, owner)
+	} else {
+		b, v = inspectRun(s, addr, owner)
 	}
-	b, v := inspect(s, addr, owner)
 	return s, b, v
 }
 
@@ -134,15 +128,15 @@ func (d *Depot) inspect(addr uintptr, owner header.State) (*pages.Span, Block, V
 // lost its size, so it is counted as sizeHint bytes.
 func (d *Depot) Free(addr uintptr, owner header.State, sizeHint int) (Block, Verdict) {
 	d.mu.Lock()
-	defer d.mu.Unlock()
+	defer d.unlock()
 	s, b, v := d.inspect(addr, owner)
 	switch {
-	case v == Retired:
-		v = d.bury(s, b.ID, sizeHint)
+	case v == RetiredLive:
+		v = d.freeRetired(s, b.ID, sizeHint)
 	case v != OK:
 	case d.class.Small():
 		d.count(-b.Len, owner)
-		d.shelve(s, s.Slab.Block(b.ID)) // a later Refill or Audit reports an unsound slab
+		d.shelve(s, s.Slab.Block(b.ID)) // a later Take or Audit reports an unsound slab
 	case ReleaseRun(s, owner):
 		d.count(-b.Len, owner)
 		d.shelveRun(s)
@@ -152,90 +146,23 @@ func (d *Depot) Free(addr uintptr, owner header.State, sizeHint int) (Block, Ver
 	return b, v
 }
 
-// Resize changes the size of the live block at addr to n, which its Cap allows.
-// It reports false if that block is not in state header.Live.
-func (d *Depot) Resize(addr uintptr, n int) bool {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	s, b, v := d.inspect(addr, header.Live)
-	if v != OK || b.State != header.Live {
-		return false
-	}
-	if d.class.Small() {
-		header.Of(addr).Claim(header.Live, header.Live, n)
-	} else {
-		s.Len = n
-		d.stats.Largest = max(d.stats.Largest, n)
-	}
-	d.stats.Mapped.Bytes += int64(n - b.Len)
-	return true
-}
-
-// CountLoose records n bytes allocated, or -n freed, in a block of this class's
-// size that is not the depot's: one on the Go heap, or one in a debug wrapping.
-func (d *Depot) CountLoose(n int) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.stats.Loose.count(n)
-	d.notePeak(n)
-}
-
-// ResizeLoose records that such a block grew by delta bytes.
-func (d *Depot) ResizeLoose(delta int) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.stats.Loose.Bytes += int64(delta)
-}
-
-// CountFailed records a request that found no memory.
-func (d *Depot) CountFailed() {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.stats.Failed++
-}
-
-// Inherit takes over the counts of a cache that is going away.
-func (d *Depot) Inherit(c Counts) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.stats.Mapped.Counts = d.stats.Mapped.Plus(c)
-}
-
-// count records that a block of n bytes went out, or one of -n came back.
-func (d *Depot) count(n int, s header.State) {
-	switch {
-	case s != Hidden:
-		d.stats.Mapped.count(n)
-		d.notePeak(n)
-	case n > 0:
-		d.hidden++
-	default:
-		d.hidden--
-	}
-}
-
-// inUse returns the blocks that are live or cached.
-func (d *Depot) inUse() int64 { return d.out - d.hidden - d.buried + d.stats.Loose.Live() }
-
-func (d *Depot) notePeak(request int) {
-	d.stats.Peak = max(d.stats.Peak, d.inUse())
-	d.stats.Largest = max(d.stats.Largest, request)
-}
-
 // adopt makes s, with the given number of blocks, one of the depot's spans. A
 // slab has its class all through; a run only where its block starts.
 func (d *Depot) adopt(s *pages.Span, blocks int) {
 	d.pages.SetClass(s, d.classed(s), uint8(d.class))
-	d.spans++
+	s.Rank, s.Index = rankFull, uint32(len(d.spans))
+	d.spans = append(d.spans, s.ID)
 	d.blocks += int64(blocks)
 }
 
-// dismiss gives s, which is in no list, back to the page heap.
-func (d *Depot) dismiss(s *pages.Span, blocks int) {
+// disown undoes adopt.
+func (d *Depot) disown(s *pages.Span, blocks int) {
 	d.pages.SetClass(s, d.classed(s), 0)
-	d.spans--
+	d.open.move(&d.pages.Map, s, rankFull)
+	last := d.spans[len(d.spans)-1]
+	d.spans[s.Index], d.pages.Span(last).Index = last, s.Index
+	d.spans = d.spans[:len(d.spans)-1]
 	d.blocks -= int64(blocks)
-	d.pages.Free(s)
 }
 
 func (d *Depot) classed(s *pages.Span) uintptr {
@@ -243,14 +170,4 @@ func (d *Depot) classed(s *pages.Span) uintptr {
 		return s.Size
 	}
 	return pages.Grain
-}
-
-// reopen adds s to the open spans. Pinned ones serve first, so that the others
-// can drain.
-func (d *Depot) reopen(s *pages.Span) {
-	if s.Pinned {
-		d.open.PushFront(&d.pages.Map, s)
-	} else {
-		d.open.PushBack(&d.pages.Map, s)
-	}
 }

@@ -5,7 +5,6 @@ import (
 	"sync/atomic"
 
 	"github.com/offheap/offheap/header"
-	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/internal/pages"
 )
 
@@ -20,39 +19,30 @@ func ReleaseRun(s *pages.Span, owner header.State) bool {
 	return atomic.CompareAndSwapUint32(&s.State, uint32(owner), uint32(header.Free))
 }
 
-// AcceptRun takes a free run from a cache.
-func (d *Depot) AcceptRun(s *pages.Span) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.shelveRun(s)
-}
-
-// runSize returns the size of the run for a request of n bytes.
-func (d *Depot) runSize(n int) uintptr {
-	if d.class.Large() {
-		n = d.class.Size()
-	}
-	return uintptr(mem.RoundUp(n, d.pages.PageSize()))
-}
-
-func (d *Depot) allocRun(n int, st header.State) (addr uintptr, dirty int, err error) {
-	size := d.runSize(n)
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	s, dirty := d.spareRun(size), n
-	if s == nil {
-		d.mu.Unlock()
-		s, dirty, err = d.pages.Alloc(int(size))
+// AllocRun is Alloc in a class that is not small. A huge run that is new holds room
+// bytes, which is at least n.
+func (d *Depot) AllocRun(n, room int, state header.State) (addr uintptr, dirty int, err error) {
+	page := d.pages.PageSize()
+	var s *pages.Span
+	if d.stocked.Load() {
 		d.mu.Lock()
-		if err != nil {
+		s, dirty = d.spareRun(uintptr(d.class.RunSize(n, page))), n
+		d.unlock()
+	}
+	fresh := s == nil
+	if fresh {
+		if s, dirty, err = d.pages.Alloc(d.class.RunSize(room, page)); err != nil {
 			return 0, 0, err
 		}
+	}
+	d.mu.Lock()
+	defer d.unlock()
+	if fresh {
 		d.adopt(s, 1)
 	}
-	d.full.PushBack(&d.pages.Map, s)
-	ClaimRun(s, n, st)
+	ClaimRun(s, n, state)
 	d.out++
-	d.count(n, st)
+	d.count(n, state)
 	return s.Base, min(dirty, n), nil
 }
 
@@ -63,29 +53,34 @@ func (d *Depot) spareRun(size uintptr) *pages.Span {
 	if i == len(d.listed) {
 		return nil
 	}
-	for s := range d.open.All(&d.pages.Map) {
+	for s := range d.open.lists[rankPinned].All(&d.pages.Map) {
 		if s.Size == d.listed[i] {
-			d.open.Remove(&d.pages.Map, s)
+			d.open.move(&d.pages.Map, s, rankFull)
 			return s
 		}
 	}
 	return nil
 }
 
-func (d *Depot) shelveRun(s *pages.Span) {
-	d.full.Remove(&d.pages.Map, s)
-	d.out--
-	if s.Pinned {
-		d.reopen(s)
-	} else {
-		d.dismiss(s, 1)
+func (d *Depot) shelveRuns(ids []uintptr) {
+	for _, id := range ids {
+		d.shelveRun(d.pages.Span(pages.ID(id)))
 	}
 }
 
+func (d *Depot) shelveRun(s *pages.Span) {
+	if d.out--; s.Pinned {
+		d.open.move(&d.pages.Map, s, rankPinned)
+		return
+	}
+	d.disown(s, 1)
+	d.pages.Free(s)
+}
+
 func (d *Depot) preallocRuns(n, count int) error {
-	size := d.runSize(n)
+	size := uintptr(d.class.RunSize(n, d.pages.PageSize()))
 	d.mu.Lock()
-	defer d.mu.Unlock() // nobody else has the heap yet
+	defer d.unlock() // nobody else has the heap yet
 	for range count {
 		s, err := d.pages.AllocPinned(int(size))
 		if err != nil {
@@ -96,7 +91,7 @@ func (d *Depot) preallocRuns(n, count int) error {
 		}
 		ClaimRun(s, 0, header.Free)
 		d.adopt(s, 1)
-		d.reopen(s)
+		d.open.move(&d.pages.Map, s, rankPinned)
 	}
 	return nil
 }

@@ -1,46 +1,29 @@
 package depot
 
-import (
-	"math/bits"
-
-	"github.com/offheap/offheap/header"
-)
+import "github.com/offheap/offheap/header"
 
 // The heap's uses of the custom header states.
 const (
-	retiredIndex = iota
-	buriedIndex
+	retiredLiveIndex = iota
+	retiredFreeIndex
 	hiddenIndex
+	paddingIndex
 	firstAligned // plus log2 of the alignment
-	firstPool    = firstAligned + 32
+	firstPool    = firstAligned + 31
 
 	// MaxPools is the most pools that one heap can tell apart.
 	MaxPools = header.NumCustom - firstPool
 )
 
 var (
-	// retired marks a block whose header was damaged, and whose owner may yet
-	// come to free it. Once it has no owner it is buried. Neither is used again.
-	retired = header.Custom(retiredIndex)
-	buried  = header.Custom(buriedIndex)
+	// A block whose header was damaged is retired: it is never used again. It is
+	// retiredLive while its owner may yet come to free it.
+	retiredLive = header.Custom(retiredLiveIndex)
+	retiredFree = header.Custom(retiredFreeIndex)
 
 	// Hidden marks a block that the heap holds for itself, and does not count.
 	Hidden = header.Custom(hiddenIndex)
 )
-
-// Aligned marks a live block that was handed out from its first multiple of
-// align on. It is freed as if it were header.Live.
-func Aligned(align int) header.State {
-	return header.Custom(firstAligned + bits.TrailingZeros(uint(align)))
-}
-
-// alignment is the inverse of Aligned. It returns 0 for other states.
-func alignment(s header.State) uintptr {
-	if i := s.Index(); i >= firstAligned && i < firstPool {
-		return 1 << (i - firstAligned)
-	}
-	return 0
-}
 
 // Pooled marks a live block of pool i.
 func Pooled(i int) header.State { return header.Custom(firstPool + i) }
@@ -56,8 +39,8 @@ const (
 	AlreadyFree                // it starts a free block
 	OtherOwner                 // it starts a live block of another owner
 	Damaged                    // its block's header is damaged: the class needs Repair
-	Retired                    // its block was retired by Repair, and Free has now counted it as freed
-	Buried                     // its block was retired by Repair, and has no owner
+	RetiredLive                // its block was retired while live, and Free has now counted it as freed
+	RetiredFree                // its block was retired, and has no owner
 )
 
 // Judge returns the verdict on freeing the start of a block in state s, as owner.
@@ -78,5 +61,6 @@ type Block struct {
 	ID    int
 	Len   int // as requested
 	Cap   int // bytes from Addr to the block's end
+	Align int // what a copy must be aligned to, if that is over header.Size; a run needs none
 	State header.State
 }

@@ -25,23 +25,28 @@ const (
 
 // The reasons for which Admit refuses.
 var (
-	errDisabled = errors.New("NoFallback is set")
+	ErrDisabled = errors.New("NoFallback is set")
 	errTooLarge = errors.New("a block over 256 MiB never falls back to the Go heap")
 	errLimit    = errors.New("FallbackLimit is reached")
 )
 
+// ErrUnwanted stands for such a reason where a request itself rules the Go heap out.
+var ErrUnwanted = errors.New("the request may not fall back")
+
 // A Table is one heap's fallback blocks. It is safe for concurrent use.
 type Table struct {
 	Disabled bool
-	Limit    int64 // most live bytes; 0: no limit
+	Limit    int64 // most bytes charged; 0: no limit
 
-	blocks, bytes, total atomic.Int64
+	charged              atomic.Int64 // live bytes with their padding and room; kept only under a Limit
+	bytes, allocs, frees atomic.Int64
 
 	shards [1 << shardBits]shard
 }
 
 type record struct {
-	data  []byte // keeps the block alive
+	data  []byte // keeps the block alive; it may grow to its capacity
+	align int32
 	state header.State
 }
 
@@ -55,34 +60,54 @@ type shard struct {
 
 // Usage returns the blocks and bytes that are live, and all blocks ever.
 func (t *Table) Usage() (blocks, bytes, total int64) {
-	return t.blocks.Load(), t.bytes.Load(), t.total.Load()
+	frees := t.frees.Load()
+	total = t.allocs.Load()
+	return total - frees, t.bytes.Load(), total
 }
 
-// Admit counts a new block of n bytes, or says why there may not be one.
-func (t *Table) Admit(n int) error {
+// Admit counts a new block of n bytes at a multiple of align, or says why there may
+// not be one.
+func (t *Table) Admit(n, align int) error { return t.admit(n, n, align) }
+
+// Dismiss counts an admitted block as freed.
+func (t *Table) Dismiss(n, align int) { t.dismiss(n, n, align) }
+
+// admit is Admit for a block that has room for more than its n bytes.
+func (t *Table) admit(n, room, align int) error {
 	switch {
 	case t.Disabled:
-		return errDisabled
-	case n > maxBlock:
+		return ErrDisabled
+	case room > maxBlock:
 		return errTooLarge
 	}
-	for {
-		bytes := t.bytes.Load()
-		if t.Limit != 0 && bytes+int64(n) > t.Limit {
+	for cost := charge(room, align); t.Limit != 0; {
+		charged := t.charged.Load()
+		if charged+cost > t.Limit {
 			return errLimit
 		}
-		if t.bytes.CompareAndSwap(bytes, bytes+int64(n)) {
-			t.blocks.Add(1)
-			t.total.Add(1)
-			return nil
+		if t.charged.CompareAndSwap(charged, charged+cost) {
+			break
 		}
 	}
+	t.bytes.Add(int64(n))
+	t.allocs.Add(1)
+	return nil
 }
 
-// Dismiss counts an admitted block of n bytes as freed.
-func (t *Table) Dismiss(n int) {
-	t.blocks.Add(-1)
+func (t *Table) dismiss(n, room, align int) {
+	if t.Limit != 0 {
+		t.charged.Add(-charge(room, align))
+	}
 	t.bytes.Add(-int64(n))
+	t.frees.Add(1)
+}
+
+// charge returns what a block counts against the Limit. Aligning it rounds it up.
+func charge(room, align int) int64 {
+	if align > header.Size {
+		room = mem.RoundUp(room, align)
+	}
+	return int64(room)
 }
 
 // Make returns n zeroed bytes of Go heap, at a multiple of align.
@@ -96,21 +121,41 @@ func Make(n, align int) []byte {
 	return b[:n:n]
 }
 
-// Alloc returns a zeroed block in state s.
-func (t *Table) Alloc(n, align int, s header.State) ([]byte, error) {
-	if err := t.Admit(n); err != nil {
-		return nil, err
+// Alloc returns a zeroed block of n bytes in state s. It can grow in place to room
+// bytes, which is want if the limits allow, and otherwise n.
+func (t *Table) Alloc(n, want, align int, s header.State) (_ []byte, room int, err error) {
+	if room = want; room == n || t.admit(n, room, align) != nil {
+		if err := t.Admit(n, align); err != nil {
+			return nil, 0, err
+		}
+		room = n
 	}
-	b := Make(n, align)
+	b := Make(room, align)[:n]
 	sh := t.shard(mem.Addr(b))
 	sh.mu.Lock()
 	defer sh.mu.Unlock()
 	if sh.live == nil {
 		sh.live = map[uintptr]record{}
 	}
-	sh.live[mem.Addr(b)] = record{b, s}
+	sh.live[mem.Addr(b)] = record{b, int32(align), s}
 	sh.most = max(sh.most, len(sh.live))
-	return b, nil
+	return b[:n:n], room, nil
+}
+
+// SetLen changes the size of the live block at addr to n, which its Cap allows. It
+// reports false if there is no such block.
+func (t *Table) SetLen(addr uintptr, n int) bool {
+	sh := t.shard(addr)
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	r := sh.live[addr]
+	if r.state != header.Live {
+		return false
+	}
+	t.bytes.Add(int64(n - len(r.data)))
+	r.data = r.data[:n]
+	sh.live[addr] = r
+	return true
 }
 
 // Inspect returns what Free would say of addr. It changes nothing.
@@ -134,10 +179,10 @@ func (t *Table) Free(addr uintptr, owner header.State) (depot.Block, depot.Verdi
 	if delete(sh.live, addr); len(sh.live) == 0 && sh.most > 64 {
 		sh.live, sh.most = nil, 0
 	}
-	if b.Len <= maxRemembered {
+	if b.Cap <= maxRemembered {
 		sh.lastFreed = r.data
 	}
-	t.Dismiss(b.Len)
+	t.dismiss(b.Len, b.Cap, b.Align)
 	return b, v
 }
 
@@ -147,7 +192,7 @@ func (t *Table) shard(addr uintptr) *shard {
 
 func (sh *shard) find(addr uintptr) record {
 	if addr == mem.Addr(sh.lastFreed) {
-		return record{sh.lastFreed, header.Free}
+		return record{data: sh.lastFreed, state: header.Free}
 	}
 	return sh.live[addr]
 }
@@ -156,5 +201,6 @@ func (r record) judge(owner header.State) (depot.Block, depot.Verdict) {
 	if r.data == nil {
 		return depot.Block{}, depot.NoBlock
 	}
-	return depot.Block{Addr: mem.Addr(r.data), Len: len(r.data), Cap: len(r.data), State: r.state}, depot.Judge(r.state, owner)
+	b := depot.Block{Addr: mem.Addr(r.data), Len: len(r.data), Cap: cap(r.data), Align: int(r.align), State: r.state}
+	return b, depot.Judge(r.state, owner)
 }

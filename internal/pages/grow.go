@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
@@ -23,6 +24,7 @@ func (h *Heap) Freeze() {
 	h.osMu.Lock()
 	defer h.osMu.Unlock()
 	h.frozen = true
+	h.ceiling.Store(&ceiling{h.Usage().Committed, true})
 	h.filling.Store(true) // for good
 }
 
@@ -33,33 +35,22 @@ func (h *Heap) grow(size uintptr, ahead bool) (*Span, error) {
 	defer h.osMu.Unlock()
 
 	h.mu.Lock()
-	s, usage := h.take(size), h.usage // memory may have come while this call waited
+	s := h.take(size) // memory may have come while this call waited
 	h.mu.Unlock()
-	room := h.room(usage)
-	switch short := int64(size) - room; {
-	case s != nil:
+	if s != nil {
 		return s, nil
-	case h.frozen:
-		return nil, ErrFrozen
-	case short > usage.Idle:
-		return nil, ErrLimit
-	case short > 0:
-		// Enough is idle, but in pieces. Trade them for one run.
-		err := h.release(short)
-		if room = h.room(h.Usage()); room < int64(size) {
-			if err == nil {
-				err = ErrLimit // another goroutine took the pieces
-			}
-			return nil, err
-		}
+	}
+	room, err := h.makeRoom(size)
+	if err != nil {
+		return nil, err
 	}
 
 	most := size
 	if ahead {
-		step := min(max(usage.Committed/8, minCommit, int64(h.cfg.Step)), maxCommit)
+		step := min(max(h.Usage().Committed/8, minCommit, int64(h.cfg.Step)), maxCommit)
 		most = max(size, uintptr(step))
 	}
-	s, err := h.commit(size, most, room)
+	s, err = h.commit(size, most, room)
 	if err != nil && (h.shrink() || most > size || h.cfg.Step != 0) { // the OS may still have room for size alone
 		s, err = h.commit(size, size, int64(size))
 	}
@@ -72,6 +63,24 @@ func (h *Heap) grow(size uintptr, ahead bool) (*Span, error) {
 	defer h.mu.Unlock()
 	h.insert(s, idle)
 	return h.take(size), nil
+}
+
+// makeRoom makes sure that size more bytes may be committed, and returns how many
+// may. If enough is idle, but in pieces, it releases them. It needs osMu.
+func (h *Heap) makeRoom(size uintptr) (room int64, err error) {
+	usage := h.Usage()
+	switch short := int64(size) - h.room(usage); {
+	case h.frozen:
+		return 0, ErrFrozen
+	case short > usage.Idle:
+		return 0, ErrLimit
+	case short > 0:
+		err = h.release(short)
+	}
+	if room = h.room(h.Usage()); room >= int64(size) {
+		return room, nil
+	}
+	return 0, cmp.Or(err, ErrLimit) // with no error, another goroutine took the pieces
 }
 
 // room returns how many more bytes may be committed.
@@ -111,24 +120,32 @@ func (h *Heap) commit(least, most uintptr, room int64) (*Span, error) {
 	}
 
 	size := mem.RoundUp(s.Base+min(most, s.Size), max(h.page, h.cfg.Step)) - s.Base
-	size = uintptr(min(int64(size), int64(s.Size), room))
-	err := h.cfg.OS.Commit(s.Base, size)
+	base := s.Base
+	if err := h.commitFront(s, uintptr(min(int64(size), int64(s.Size), room))); err != nil {
+		if fresh { // nothing has pointed there; if this fails too, the region waits for another request
+			_ = h.unmap(func(r region, _ *Span) bool { return r.base == base })
+		}
+		return nil, err
+	}
+	return s, nil
+}
 
+// commitFront commits the first size bytes of a released span that is in no set,
+// and shortens it to them. What is not committed goes back. It needs osMu.
+func (h *Heap) commitFront(s *Span, size uintptr) error {
+	err := h.cfg.OS.Commit(s.Base, size)
 	h.mu.Lock()
+	defer h.mu.Unlock()
 	if err != nil {
 		h.insert(s, released)
-		h.mu.Unlock()
-		if fresh {
-			_ = h.unmapEmpty() // if this fails too, the region waits for another request
-		}
-		return nil, fmt.Errorf("commit %d bytes: %w", size, err)
+		return fmt.Errorf("commit %d bytes: %w", size, err)
 	}
-	defer h.mu.Unlock()
 	h.trim(s, size, released)
 	h.cover(s.Base, s.Size)
 	h.addCommitted(int64(size))
+	h.commits.Add(1)
 	s.clean = size
-	return s, nil
+	return nil
 }
 
 // keepHeadroom restores the headroom in the background, if it is short.

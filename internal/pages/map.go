@@ -113,14 +113,19 @@ func (m *Map) cover(addr, n uintptr) {
 }
 
 func (m *Map) markEnds(s *Span) {
-	for _, addr := range [...]uintptr{s.Base, s.end() - Grain} {
-		l := m.leaf(addr)
-		if l == nil {
-			m.cover(addr, 1)
-			l = m.leaf(addr)
-		}
-		l.id[grain(addr)] = s.ID
+	m.mark(s.Base, s)
+	m.markEnd(s)
+}
+
+func (m *Map) markEnd(s *Span) { m.mark(s.end()-Grain, s) }
+
+func (m *Map) mark(addr uintptr, s *Span) {
+	l := m.leaf(addr)
+	if l == nil {
+		m.cover(addr, 1)
+		l = m.leaf(addr)
 	}
+	l.id[grain(addr)] = s.ID
 }
 
 func (m *Map) newSpan(base, size uintptr, region uint32) *Span {

@@ -31,6 +31,9 @@ type OS interface {
 	Reserve(n uintptr) (uintptr, error)
 	// Commit makes a reserved or released range usable. It reads as zero.
 	Commit(addr, n uintptr) error
+	// Populate asks for a committed range to be backed now, which is faster than
+	// a fault for each page. It changes no byte, and may do nothing.
+	Populate(addr, n uintptr)
 	// Release gives a committed range's memory back, and keeps it reserved.
 	Release(addr, n uintptr) error
 	// Unmap ends a whole reservation.
@@ -50,6 +53,11 @@ type Config struct {
 	Headroom int64             // idle bytes to keep committed and touched
 	Step     uintptr           // if not 0, commit up to a multiple of this where possible
 	OnCommit func(delta int64) // told of each change in committed bytes, with locks held
+
+	// KeepRegions leaves address space reserved until Close. In 32 bits the Go heap
+	// would soon grow into it, and the collector would take a stale slice there for
+	// a bad pointer.
+	KeepRegions bool
 }
 
 // Usage is a Heap's size in bytes.
@@ -66,6 +74,11 @@ type Heap struct {
 
 	regions atomic.Pointer[[]region] // replaced under osMu, never changed in place
 	filling atomic.Bool              // a goroutine is restoring the headroom
+
+	ceiling atomic.Pointer[ceiling] // nil if only the OS can refuse
+	_       [64]byte                // the fields above are seldom written
+	held    atomic.Int64            // bytes that users have; written under mu
+	commits atomic.Uint32           // counts calls of Commit
 
 	// osMu lets one goroutine at a time call the OS, and is taken before mu.
 	// Requests that idle memory can serve need only mu, and never wait for the OS.
@@ -85,7 +98,32 @@ func (h *Heap) Init(cfg Config) {
 	h.cfg = cfg
 	h.page = uintptr(cfg.OS.PageSize())
 	h.regions.Store(new([]region))
+	if cfg.Limit != 0 {
+		h.ceiling.Store(&ceiling{bytes: h.room(Usage{})})
+	}
 }
+
+// A ceiling is the most bytes that users can hold.
+type ceiling struct {
+	bytes  int64
+	frozen bool
+}
+
+// Refusal returns why Alloc(n) is bound to fail now, or nil if it may not. It takes
+// no lock.
+func (h *Heap) Refusal(n int) error {
+	switch c := h.ceiling.Load(); {
+	case c == nil || int64(n) <= c.bytes-h.held.Load():
+		return nil
+	case c.frozen:
+		return ErrFrozen
+	default:
+		return ErrLimit
+	}
+}
+
+// Commits returns a number that changes whenever the heap grows.
+func (h *Heap) Commits() uint32 { return h.commits.Load() }
 
 // PageSize returns the size of a page.
 func (h *Heap) PageSize() int { return int(h.page) }
@@ -98,20 +136,17 @@ func (h *Heap) Usage() Usage {
 }
 
 // Spare returns the size of the largest span that the limit allows now.
-func (h *Heap) Spare() int64 {
-	u := h.Usage()
-	u.Committed -= u.Idle
-	return h.room(u)
-}
+func (h *Heap) Spare() int64 { return h.room(Usage{Committed: h.held.Load()}) }
 
-// Widest returns the size of one of the largest idle spans, or 0.
-func (h *Heap) Widest() int64 {
+// Gaps returns the size of one of the largest idle spans, or 0, and how many more
+// bytes may be committed.
+func (h *Heap) Gaps() (widest, room int64) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if s := h.idle.last(&h.Map); s != nil {
-		return int64(s.Size)
+		widest = int64(s.Size)
 	}
-	return 0
+	return widest, h.room(h.usage)
 }
 
 // Alloc returns a span of n bytes, rounded up to whole pages. Only its first
@@ -130,6 +165,19 @@ func (h *Heap) Alloc(n int) (s *Span, dirty int, err error) {
 	return s, int(s.Size - s.clean), nil
 }
 
+// Prefault backs the untouched pages of a new span that will soon be used in full.
+// A small heap goes without, and so stays small.
+func (h *Heap) Prefault(s *Span) {
+	const largeHeap = 32 << 20
+	// Headroom is touched already, and a static pool must not call the OS.
+	if c := h.ceiling.Load(); s.clean == 0 || h.cfg.Headroom != 0 || c != nil && c.frozen {
+		return
+	}
+	if h.held.Load() >= largeHeap {
+		h.cfg.OS.Populate(s.end()-s.clean, s.clean)
+	}
+}
+
 // AllocPinned is Alloc for memory that will never be freed. It commits no more
 // than it must, and touches every page.
 func (h *Heap) AllocPinned(n int) (*Span, error) {
@@ -146,6 +194,12 @@ func (h *Heap) AllocPinned(n int) (*Span, error) {
 func (h *Heap) Free(s *Span) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	h.free(s)
+}
+
+// free needs mu.
+func (h *Heap) free(s *Span) {
+	h.held.Add(-int64(s.Size))
 	s.clean = 0
 	h.insert(s, idle)
 }
@@ -157,10 +211,16 @@ func (h *Heap) take(size uintptr) *Span {
 	if s == nil {
 		return nil
 	}
+	h.cut(s, size)
+	return s
+}
+
+// cut makes the first size bytes of an idle span a used one. It needs mu.
+func (h *Heap) cut(s *Span, size uintptr) {
 	h.remove(s)
 	h.trim(s, size, idle)
+	h.held.Add(int64(size))
 	h.lowIdle = min(h.lowIdle, h.usage.Idle)
-	return s
 }
 
 // trim shortens s, which is in no set, to size. The rest gets the given state.
@@ -232,6 +292,7 @@ func (h *Heap) addCommitted(delta int64) {
 
 // touch makes the OS back each page of a span that nobody is using yet.
 func (h *Heap) touch(s *Span) {
+	h.cfg.OS.Populate(s.Base, s.Size)
 	b := mem.Bytes(s.Base, int(s.Size))
 	for i := 0; i < len(b); i += int(h.page) {
 		b[i] = 0

@@ -6,16 +6,20 @@ import (
 	"math/bits"
 	"runtime"
 	"slices"
+
+	"github.com/offheap/offheap/internal/mem"
 )
 
-// regionSize returns the size for a new region: that of all before it, within
-// bounds. They are low where address space is scarce, or is real memory.
-func regionSize(reserved int64) uintptr {
-	least := int64(64 << 20)
+// regionSize returns the size for a new region that must hold n bytes: that of all
+// before it, within bounds. A run grows in place only inside its region, so where
+// address space is neither scarce nor real memory, it gets plenty.
+func (h *Heap) regionSize(n uintptr) uintptr {
+	reserved := h.Usage().Reserved
 	if bits.UintSize < 64 || runtime.GOARCH == "wasm" {
-		least = 1 << 20
+		return max(mem.RoundUp(n+n/8, h.page), uintptr(min(max(reserved, 1<<20), 64<<20)))
 	}
-	return uintptr(min(max(reserved, least), 64*least))
+	usual := min(max(reserved, 64<<20, h.cfg.Limit&^int64(h.page-1)), 4<<30)
+	return max(2*n, uintptr(usual))
 }
 
 // A region is one reservation.
@@ -57,7 +61,7 @@ func (h *Heap) IdleAt(addr uintptr) bool {
 // reserve adds a region of at least least bytes, and returns the span that
 // covers it, in no set. It needs osMu.
 func (h *Heap) reserve(least uintptr) (*Span, error) {
-	size := max(least, regionSize(h.Usage().Reserved))
+	size := h.regionSize(least)
 	base, err := h.cfg.OS.Reserve(size)
 	for err != nil && size > least {
 		size = max(least, size/8&^(h.page-1))
@@ -81,7 +85,7 @@ func (h *Heap) reserve(least uintptr) (*Span, error) {
 // unmapEmpty unmaps the regions that are wholly released. It needs osMu, which
 // keeps them so.
 func (h *Heap) unmapEmpty() error {
-	if h.frozen {
+	if h.frozen || h.cfg.KeepRegions {
 		return nil
 	}
 	return h.unmap(func(r region, first *Span) bool { return first.state == released && first.Size == r.size })
@@ -131,6 +135,8 @@ func (h *Heap) forget(r region) {
 		}
 		if s.state != used {
 			h.remove(s)
+		} else {
+			h.held.Add(-int64(s.Size))
 		}
 		h.dropSpan(s)
 	}

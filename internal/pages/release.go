@@ -3,7 +3,6 @@ package pages
 import (
 	"errors"
 	"fmt"
-	"math/bits"
 
 	"github.com/offheap/offheap/internal/mem"
 )
@@ -35,14 +34,10 @@ func (h *Heap) Release(n int64) error {
 	return nil
 }
 
-// Trim returns all idle memory to the OS, and on 64-bit systems every empty
-// region. In 32 bits the Go heap might soon grow into it, and a stale slice would
-// then look to the collector like a bad pointer.
+// Trim returns all idle memory to the OS, and unless Config.KeepRegions is set,
+// every empty region.
 func (h *Heap) Trim() error {
 	err := h.Release(h.Usage().Idle)
-	if bits.UintSize < 64 {
-		return err
-	}
 	h.osMu.Lock()
 	defer h.osMu.Unlock()
 	return errors.Join(err, h.unmapEmpty())

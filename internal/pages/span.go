@@ -19,20 +19,24 @@ const (
 )
 
 // A Span is a run of pages. While it is used, its user owns the fields from
-// Pinned on, and may keep it in a List.
+// Len to Index, and may keep it in a List.
+//
+// A cache uses only the first four fields. They lie together, so that no two spans
+// have them on one cache line.
 type Span struct {
 	Base, Size uintptr
-	ID         ID
+	Len        int       // for a run: the size requested
+	State      uint32    // for a run: its header.State
+	ID         ID        // never changes
+	Slab       slab.Slab // for a slab
+	Pinned     bool      // never freed
+	Rank       uint8     // the List that it is in
+	Index      uint32    // its place among its user's spans
 
 	prev, next ID
 	region     uint32
-	clean      uintptr // this many bytes at the end are known to be zero
 	state      state
-
-	Pinned bool      // never freed
-	State  uint32    // for one large block: its header.State
-	Len    int       // for one large block: the size requested
-	Slab   slab.Slab // for a slab
+	clean      uintptr // this many bytes at the end are known to be zero
 }
 
 func (s *Span) end() uintptr { return s.Base + s.Size }
@@ -45,6 +49,9 @@ func (s *Span) joins(neighbour *Span, st state) bool {
 
 // A List is a doubly linked list of spans. A span is in at most one.
 type List struct{ first, last ID }
+
+// Empty reports whether l has no span.
+func (l *List) Empty() bool { return l.first == 0 }
 
 // First returns the span at the front, or nil.
 func (l *List) First(m *Map) *Span { return m.lookup(l.first) }

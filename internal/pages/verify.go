@@ -39,7 +39,7 @@ func (h *Heap) Verify(held int64) error {
 		PeakCommitted: h.usage.PeakCommitted,
 		Idle:          tiled[idle],
 	}
-	if h.usage != want || tiled[used] != held || h.room(want) < 0 {
+	if h.usage != want || tiled[used] != held || h.held.Load() != held || h.room(want) < 0 {
 		return fmt.Errorf("the spans add up to %+v with %d bytes used, but the counts say %+v with %d",
 			want, tiled[used], h.usage, held)
 	}

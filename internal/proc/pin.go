@@ -17,10 +17,8 @@ func procUnpin()
 // only if GOMAXPROCS is raised past the number of CPUs.
 func Count() int { return max(runtime.NumCPU(), runtime.GOMAXPROCS(0)) }
 
-// barrier stops the world for an instant. A pinned goroutine cannot be stopped,
-// so every earlier pin has ended when it returns. It is also a memory barrier on
-// every thread.
-func barrier() {
-	var m runtime.MemStats
-	runtime.ReadMemStats(&m)
-}
+// Pin keeps the goroutine on its processor, and returns that processor's id.
+func Pin() int { return procPin() }
+
+// Unpin ends the Pin that returned id.
+func Unpin(int) { procUnpin() }

@@ -35,10 +35,3 @@ func Pin() int {
 
 // Unpin ends the Pin that returned id.
 func Unpin(id int) { shards[id].Unlock() }
-
-func waitForPins() {
-	for id := range shards {
-		shards[id].Lock()
-		Unpin(id)
-	}
-}

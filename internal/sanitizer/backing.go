@@ -39,8 +39,11 @@ func (s *Sanitizer) back(b *block, r Request, found *Findings) (dirty int, err e
 	if err == nil || errors.Is(err, depot.ErrDamaged) {
 		return dirty, err
 	}
-	if refusal := backWithGoHeap(b, r, s.heap.Fallback); refusal != nil {
-		return 0, &Shortage{err, refusal}
+	if r.NoFallback {
+		return 0, &Shortage{err, fallback.ErrUnwanted}
+	}
+	if refused := backWithGoHeap(b, r, s.heap.Fallback); refused != nil {
+		return 0, &Shortage{err, refused}
 	}
 	return 0, nil
 }
@@ -70,7 +73,7 @@ func (s *Sanitizer) backingSize(r Request) int {
 	}
 	// In a static pool no class may use the blocks of another. Three classes up is
 	// one to one, and always has room for the overhead.
-	if up := r.Class + overhead/header.Size; s.heap.Static && up < depot.FirstHuge {
+	if up := r.Class + overhead/header.Size; s.heap.Static && up < depot.FirstPaged {
 		return max(need, up.Size())
 	}
 	return max(need, r.Class.Size()+overhead)
@@ -109,7 +112,7 @@ func (s *Sanitizer) backWithDepot(b *block, r Request, found *Findings) (dirty i
 }
 
 func backWithGoHeap(b *block, r Request, t *fallback.Table) error {
-	if err := t.Admit(r.Size); err != nil {
+	if err := t.Admit(r.Size, r.Align); err != nil {
 		return err
 	}
 	const extraZone = 64 // on each side, since the neighbours there may hold pointers

@@ -31,6 +31,7 @@ type block struct {
 
 	id        uint64
 	size      int
+	align     int
 	firstSize int          // before any Shrink; it set the class, and the chance of being sampled
 	state     header.State // its owner's, or header.Free
 

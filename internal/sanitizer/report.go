@@ -8,13 +8,13 @@ import (
 	"github.com/offheap/offheap/debug"
 	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/depot"
-	"github.com/offheap/offheap/internal/faults"
 	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/internal/refusal"
 )
 
 const maxDump = 32
 
-func (b *block) String() string { return faults.BlockName(b.id, b.size, b.addr) }
+func (b *block) String() string { return refusal.BlockName(b.id, b.size, b.addr) }
 
 // report describes a misuse of b at the given address.
 func (b *block) report(kind debug.Kind, at uintptr, detail string) *debug.Report {
@@ -105,7 +105,7 @@ func (s *Sanitizer) refusal(addr uintptr, owner header.State) *debug.Report {
 		verdict = depot.Judge(b.state, owner)
 	}
 	r := b.report(debug.InvalidFree, addr, "")
-	faults.Refuse(r, owner, verdict)
+	refusal.Explain(r, owner, verdict)
 	return r
 }
 

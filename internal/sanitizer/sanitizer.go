@@ -86,6 +86,8 @@ type Request struct {
 	Class depot.Class // the one that would serve it at Off
 	Zero  bool
 	Owner header.State
+
+	NoFallback bool // whatever the heap allows
 }
 
 // A Shortage says why a request was served neither off heap nor on the Go heap.
@@ -167,6 +169,7 @@ func (s *Sanitizer) sample(r Request, back func(*block) (dirty int, ok bool)) []
 func (s *Sanitizer) admit(b *block, r Request, site *stack.Trace) []byte {
 	s.lastID++
 	b.id, b.size, b.firstSize, b.state, b.allocated = s.lastID, r.Size, r.Size, r.Owner, site
+	b.align = r.Align
 	b.paint()
 	s.blocks.add(b)
 	s.count(b, 1)
@@ -178,7 +181,7 @@ func (s *Sanitizer) depotOf(b *block) *depot.Depot { return &s.heap.Depots[depot
 
 // count adds b to the statistics, or with a sign of -1 takes it out.
 func (s *Sanitizer) count(b *block, sign int) {
-	s.depotOf(b).CountLoose(sign * b.size)
+	s.depotOf(b).CountExternal(sign * b.size)
 	switch {
 	case b.guarded:
 		s.guarded.Add(int64(sign))
@@ -206,20 +209,21 @@ func (s *Sanitizer) Free(addr uintptr, sizeHint int, owner header.State, found *
 	b.state, b.freed = header.Free, site
 	s.count(b, -1)
 	if b.admitted != nil {
-		b.admitted.Dismiss(b.size)
+		b.admitted.Dismiss(b.size, b.align)
 	}
 	s.detain(b, found)
 	return true, damage
 }
 
-// SizeOf returns the size of the block at addr, if Free would find nothing wrong.
-func (s *Sanitizer) SizeOf(addr uintptr, owner header.State) (size int, ok bool) {
+// Inspect describes the block at addr, if Free would find nothing wrong. The block has
+// no capacity, so that a resize moves it and a stale slice shows.
+func (s *Sanitizer) Inspect(addr uintptr, owner header.State) (_ depot.Block, ok bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if b := s.blocks.at(addr); b != nil && b.state == owner && b.check() == nil {
-		return b.size, true
+		return depot.Block{Addr: addr, Len: b.size, Align: b.align, State: owner}, true
 	}
-	return 0, false
+	return depot.Block{}, false
 }
 
 // Shrink cuts the live sample at addr to n bytes in place, and reports whether it did.
@@ -230,7 +234,7 @@ func (s *Sanitizer) Shrink(addr uintptr, n int) bool {
 	if b == nil || b.state != header.Live || b.home != inPages || n > b.size {
 		return false
 	}
-	s.depotOf(b).ResizeLoose(n - b.size)
+	s.depotOf(b).ResizeExternal(n - b.size)
 	b.size = n
 	b.paint()
 	return true

@@ -75,7 +75,7 @@ func (b *block) change(o op) {
 	}
 	expectShape(resized, n, 16)
 	kept := min(n, len(old))
-	expect(b.starts(resized[:kept]) && IsZero(resized[kept:]), "Realloc from %d to %d bytes has wrong contents", len(old), n)
+	expect(b.Starts(resized[:kept]) && IsZero(resized[kept:]), "Realloc from %d to %d bytes has wrong contents", len(old), n)
 	b.Payload = Fill(resized, b.m.seed())
 }
 

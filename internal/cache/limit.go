@@ -1,0 +1,143 @@
+package cache
+
+import (
+	"slices"
+
+	"github.com/offheap/offheap/internal/depot"
+)
+
+// This file decides how much each bin holds, and how much it trades at a time.
+
+const (
+	// MaxBatch is the most blocks that pass between a cache and a depot at once.
+	MaxBatch = 256
+
+	maxLimit = 2 * MaxBatch
+)
+
+// usualLimit is what a bin may grow to without having shown that it pays. A run is
+// too large to keep on trust.
+func usualLimit(c depot.Class) int {
+	if c.Small() {
+		return 2 * c.BatchLen()
+	}
+	return 0
+}
+
+// Missed records that the bin of class c was empty, and returns how many blocks to
+// fetch. If that is one, it need not pass through the bin.
+func (l *Local) Missed(c depot.Class) (want int) {
+	b := l.existing(c)
+	if b == nil {
+		return 1
+	}
+	want = 1
+	if c.Small() {
+		// Batches double while blocks only leave, and halve when they also come back.
+		if want = int(b.batch) / 2; uint32(b.puts)-b.putsAtRefill < uint32(b.batch) {
+			want = min(2*int(b.batch), MaxBatch)
+		}
+		want = max(want, c.MinBatch())
+	}
+	earned := min(int(b.overflowed), want)
+	b.overflowed -= uint16(earned)
+	if limit := int(b.limit) + earned; want > 1 {
+		l.raise(c, b, max(limit, min(want, usualLimit(c))))
+	} else {
+		l.raise(c, b, limit)
+	}
+	want = min(want, max(int(b.limit), 1))
+	b.batch, b.putsAtRefill = uint16(want), uint32(b.puts)
+	return want
+}
+
+// Stock adds as many blocks from the end of batch as fit, and returns the others.
+func (l *Local) Stock(c depot.Class, batch []uintptr) (rest []uintptr) {
+	b := l.Bin(c)
+	cut := max(len(batch)-(int(b.limit)-len(b.blocks)), 0)
+	b.blocks = append(b.blocks, batch[cut:]...)
+	return batch[:cut]
+}
+
+// MakeRoom tries to make room in the bin of class c, if that is full. It may move the
+// oldest blocks of a small class to buf, which holds MaxBatch, and returns those.
+func (l *Local) MakeRoom(c depot.Class, buf []uintptr) (batch []uintptr) {
+	if !c.Small() && l.runs == nil {
+		l.runs = new([depot.FirstHuge - depot.FirstLarge]Bin)
+	}
+	b := l.existing(c)
+	if b.HasRoom() || l.raise(c, b, min(max(2*int(b.limit), 2), usualLimit(c))) {
+		return nil
+	}
+	if c.Small() {
+		batch = buf[:copy(buf, b.blocks[:(len(b.blocks)+1)/2])]
+		b.dropOldest(len(batch))
+	}
+	b.overflowed = uint16(min(int(b.overflowed)+max(len(batch), 1), maxLimit))
+	return batch
+}
+
+// A Sink takes blocks that leave a cache. It must not keep the slice.
+type Sink func(c depot.Class, blocks []uintptr)
+
+// Flush empties every bin, and takes its limit back to zero.
+func (l *Local) Flush(sink Sink) {
+	for c, b := range l.bins() {
+		l.lower(c, b, 0, len(b.blocks), sink)
+	}
+}
+
+// Forget drops the blocks of small class c, for a repair that finds them by their headers.
+func (l *Local) Forget(c depot.Class) {
+	b := l.Bin(c)
+	b.dropOldest(len(b.blocks))
+}
+
+// scavenge takes out the blocks that have not been needed since the last call. If
+// halve is set, it also halves the limits.
+func (l *Local) scavenge(halve bool, sink Sink) {
+	for c, b := range l.bins() {
+		limit, calls := int(b.limit-b.floor), uint32(b.gets+b.puts)
+		switch {
+		case calls == b.callsAtScavenge:
+			limit = 0
+		case halve:
+			limit /= 2
+		}
+		l.lower(c, b, limit, max(int(b.floor), len(b.blocks)-limit), sink)
+		b.floor, b.callsAtScavenge = int32(len(b.blocks)), calls
+	}
+}
+
+// raise sets a higher limit, if the budget allows, and reports whether it did.
+func (l *Local) raise(c depot.Class, b *Bin, limit int) bool {
+	limit = min(limit, maxLimit)
+	cost := int64(limit-int(b.limit)) * l.set.blockSize(c)
+	if cost <= 0 || !l.set.budget.charge(cost) {
+		return false
+	}
+	l.charged += cost
+	b.limit = int32(limit)
+	b.blocks = slices.Grow(b.blocks, max(limit, 8)-len(b.blocks)) // 8 fill a cache line
+	return true
+}
+
+// lower gives the n oldest blocks to sink, and sets a limit that is no higher.
+func (l *Local) lower(c depot.Class, b *Bin, limit, n int, sink Sink) {
+	if n > 0 {
+		sink(c, b.blocks[:n])
+		b.dropOldest(n)
+	}
+	if refund := int64(int(b.limit)-limit) * l.set.blockSize(c); refund > 0 {
+		l.charged -= refund
+		l.set.budget.used.Add(-refund)
+	}
+	if b.limit, b.overflowed = int32(limit), 0; limit == 0 {
+		b.batch = 0
+	}
+}
+
+func (b *Bin) dropOldest(n int) {
+	b.blocks = b.blocks[:copy(b.blocks, b.blocks[n:])]
+	b.floor = max(b.floor-int32(n), 0)
+}

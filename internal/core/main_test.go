@@ -1,0 +1,8 @@
+package core_test
+
+import (
+	"github.com/offheap/offheap/internal/core"
+	"github.com/offheap/offheap/internal/testkit/rig"
+)
+
+func init() { core.System, core.SystemFor = rig.System(), rig.SystemFor }

@@ -1,0 +1,74 @@
+package core
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/offheap/offheap/internal/cache"
+	"github.com/offheap/offheap/internal/depot"
+)
+
+// pressure is the state of a heap that has run out of memory.
+//
+// A request may fail only if no cache holds a block that could serve it, and emptying
+// the caches makes every other call wait. So the heap empties them once and leaves them
+// off, until it has been serving every request for a while. Meanwhile each free block
+// is in its slab, and two counts tell whether a request can be met.
+type pressure struct {
+	on     atomic.Bool   // written with the gate to oneself
+	rounds atomic.Uint32 // times that on was set
+	since  atomic.Int64  // when that last happened, by the clock
+}
+
+const (
+	calmRequests = 1024
+	minPressure  = 100 * time.Millisecond // bounds how often a full heap empties its caches
+)
+
+// enterPressure empties the caches and turns them off.
+func (h *Heap) enterPressure(f *findings) {
+	var damaged classSet
+	// The caller tries again, and so finds out if the heap is closed.
+	_ = h.exclusively(func(caches []*cache.Local) {
+		if p := &h.pressure; !p.on.Load() {
+			h.flush(caches, &damaged)
+			p.since.Store(int64(h.env.Clock.Now()))
+			p.rounds.Add(1)
+			p.on.Store(true)
+		}
+	})
+	_ = h.repairAll(&damaged, f) // it is no fault of the caller's, and goes to OnFault
+}
+
+// certainShortage returns why a request is bound to find no memory off heap, or nil if
+// it may find some. It takes no lock.
+func (h *Heap) certainShortage(class depot.Class, n int) error {
+	p := &h.pressure
+	round := p.rounds.Load()
+	if !p.on.Load() || h.sanitizer != nil { // a quarantine may hold memory
+		return nil
+	}
+	if err := h.depots[class].Refusal(n); p.on.Load() && p.rounds.Load() == round {
+		return err
+	}
+	return nil // the caches were on for part of the time
+}
+
+// noteShortage starts the count toward the end of pressure again, in the stripe that
+// it returns.
+func (h *Heap) noteShortage() *stripe {
+	s := h.gate.stripe()
+	if s.served.Load() != 0 {
+		s.served.Store(0)
+	}
+	return s
+}
+
+// noteServed counts a request that a heap under pressure served, and after enough of
+// them turns the caches back on.
+func (h *Heap) noteServed(s *stripe) {
+	p := &h.pressure
+	if s.served.Add(1)%calmRequests == 0 && (h.env.Clock.Now()-time.Duration(p.since.Load())).Abs() >= minPressure {
+		_ = h.exclusively(func([]*cache.Local) { p.on.Store(false) }) // nothing to do once closed
+	}
+}

@@ -1,0 +1,153 @@
+package core
+
+import (
+	"github.com/offheap/offheap/header"
+	"github.com/offheap/offheap/internal/depot"
+	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/slab"
+)
+
+// A liveBlock is a block that its owner has named, and the heap has found sound.
+type liveBlock struct {
+	depot.Block
+	class depot.Class // 0 for a fallback block, and for a watched one, whose Cap is 0
+}
+
+// find returns the block that b starts, or the error that freeing it would give.
+func (h *Heap) find(b []byte) (liveBlock, error) {
+	found, class, verdict, err := h.lookUp(mem.Addr(b), header.Live)
+	if err == nil && verdict != depot.OK {
+		var f findings
+		defer h.tell(&f)
+		err = h.refuse(mem.Addr(b), header.Live, found, verdict, &f)
+	}
+	return liveBlock{found, class}, err
+}
+
+// Realloc resizes the block that b starts to n bytes, in place if it can.
+func (h *Heap) Realloc(b []byte, n int) ([]byte, error) {
+	if cap(b) == 0 || n < 0 || n > mem.MaxSize {
+		return h.Alloc(n)
+	}
+	old, err := h.find(b)
+	if err != nil {
+		return nil, err
+	}
+	kept := b[:min(len(b), old.Len, n)]
+	if resized := h.resizeZeroed(old, len(kept), n); resized != nil {
+		return resized, nil
+	}
+
+	// Fresh pages are zero already, and zeroing them would only raise RSS.
+	r := request{n: n, owner: header.Live, zero: n > depot.MaxLarge}
+	if n > old.Len && n-old.Len < n/8 && n > slab.MaxSize {
+		// Small steps must not each copy the block. Classes up to MaxLarge see to that by
+		// themselves. A sample cannot grow, and a block this large would often be one.
+		r.spare, r.unsampled = min(n/8, mem.MaxSize-n), true
+	}
+	if n > old.Len && old.class >= depot.FirstLarge && !h.hasRoomFor(n) && !h.pressure.on.Load() {
+		// There may be room to grow once the caches have let go of the run's neighbours.
+		var f findings
+		h.enterPressure(&f)
+		h.tell(&f)
+		if resized := h.resizeZeroed(old, len(kept), n); resized != nil {
+			return resized, nil
+		}
+	}
+	moved, err := h.allocSlow(&r)
+	if err != nil {
+		return nil, err
+	}
+	if copy(moved, kept); !r.zero {
+		clear(moved[len(kept):])
+	}
+	return h.replace(b, moved)
+}
+
+// Resize makes the block that b starts n bytes long, if that needs no move. Bytes past
+// its old length may hold anything. If it reports false, it has changed nothing.
+func (h *Heap) Resize(b []byte, n int) ([]byte, bool) {
+	if cap(b) == 0 || n > mem.MaxSize {
+		return nil, false
+	}
+	old, class, verdict, _ := h.lookUp(mem.Addr(b), header.Live)
+	if verdict != depot.OK {
+		return nil, false
+	}
+	if _, ok := h.resize(liveBlock{old, class}, n); !ok {
+		return nil, false
+	}
+	return mem.Bytes(old.Addr, n), true
+}
+
+// resizeZeroed is resize that zeroes all after the first kept bytes. It returns the
+// block, or nil.
+func (h *Heap) resizeZeroed(old liveBlock, kept, n int) []byte {
+	dirty, ok := h.resize(old, n)
+	if !ok {
+		return nil
+	}
+	b := mem.Bytes(old.Addr, n)
+	clear(b[kept:min(dirty, n)])
+	return b
+}
+
+// resize makes old n bytes long in place, if that wastes little or the heap is full.
+// Only the first dirty bytes may then differ from zero.
+func (h *Heap) resize(old liveBlock, n int) (dirty int, ok bool) {
+	switch {
+	case n <= 0:
+		return 0, false
+	case old.Cap == 0:
+		return n, n <= old.Len && h.shrinkSample(old.Addr, n)
+	}
+	grows := n >= old.Len && n <= old.Cap
+	d := &h.depots[old.class]
+	dirty = n
+	// A closed heap has no blocks.
+	_ = h.gate.shared(func() {
+		switch like := old.request(n); {
+		case old.class == 0:
+			if ok = grows && h.fallback.SetLen(old.Addr, n); ok {
+				h.depots[depot.ClassOf(old.Cap)].ResizeExternal(n - old.Len)
+			}
+		case grows:
+			ok = d.SetLen(old.Addr, n)
+		case old.class.Small():
+			ok = n <= old.Cap && (like.padded() == old.class || !h.hasRoomFor(n)) && d.SetLen(old.Addr, n)
+		case n > slab.MaxSize || n%h.pages.PageSize() == 0 || !h.hasRoomFor(n):
+			dirty, ok = d.ResizeRun(old.Addr, n, &h.depots[depot.RunClassOf(n, h.pages.PageSize())])
+		}
+	})
+	return dirty, ok
+}
+
+// request returns one for a block of n bytes with b's alignment.
+func (b liveBlock) request(n int) request {
+	r := request{n: n, owner: header.Live}
+	if b.Align > header.Size {
+		r.align = b.Align
+	}
+	return r
+}
+
+// replace frees old, which has been copied to moved, and returns moved. If old cannot
+// be freed, moved is.
+func (h *Heap) replace(old, moved []byte) ([]byte, error) {
+	var f findings
+	_, err := h.free(release{addr: mem.Addr(old), sizeHint: cap(old), owner: header.Live}, &f)
+	if err != nil {
+		_ = h.Free(moved) // just allocated; the fault to report is old's
+		moved = nil
+	}
+	if len(f) > 0 {
+		h.tellOrUndo(&f, moved, header.Live)
+	}
+	return moved, err
+}
+
+// hasRoomFor reports whether the heap could grow by a block of n bytes.
+func (h *Heap) hasRoomFor(n int) bool {
+	need := int64(n) + int64(n/8+header.Size+h.pages.PageSize()) // with its rounding
+	return !h.cfg.static() && h.pages.Spare() >= need
+}

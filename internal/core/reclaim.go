@@ -1,0 +1,74 @@
+package core
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/offheap/offheap/internal/cache"
+	"github.com/offheap/offheap/internal/depot"
+)
+
+// Trim returns all idle memory to the OS now, including the blocks in every cache.
+func (h *Heap) Trim() error {
+	var f findings
+	defer h.tell(&f)
+	err := join(h.drainQuarantine(&f), h.flushAll(&f))
+	if errors.Is(err, ErrClosed) {
+		return err
+	}
+	if osErr := join(h.stuckGuards(), h.pages.Trim()); osErr != nil {
+		err = errors.Join(err, fmt.Errorf("offheap: trim: %w", osErr))
+	}
+	return err
+}
+
+// flushAll returns the blocks of every cache and depot to their slabs, and empty
+// slabs to the page heap.
+func (h *Heap) flushAll(f *findings) error {
+	var damaged classSet
+	if err := h.exclusively(func(caches []*cache.Local) { h.flush(caches, &damaged) }); err != nil {
+		return err
+	}
+	return h.repairAll(&damaged, f)
+}
+
+// flush is flushAll for a caller that has the heap to itself.
+func (h *Heap) flush(caches []*cache.Local, damaged *classSet) {
+	sink := h.sink(damaged)
+	for _, l := range caches {
+		l.Flush(sink)
+	}
+	for c := depot.Class(1); c.Small(); c++ {
+		damaged.note(c, h.depots[c].Flush())
+	}
+}
+
+// sink returns where a cache's unwanted blocks go.
+func (h *Heap) sink(damaged *classSet) cache.Sink {
+	return func(c depot.Class, blocks []uintptr) { damaged.note(c, h.depots[c].Return(blocks)) }
+}
+
+// tidy runs step inside the gate, and then repairs the classes that it found damaged.
+func (h *Heap) tidy(f *findings, step func(damaged *classSet)) error {
+	var damaged classSet
+	if err := h.gate.shared(func() { step(&damaged) }); err != nil {
+		return err
+	}
+	return h.repairAll(&damaged, f)
+}
+
+// eachSmallDepot is tidy with a step for each depot of a small class.
+func (h *Heap) eachSmallDepot(step func(*depot.Depot) error, f *findings) error {
+	return h.tidy(f, func(damaged *classSet) {
+		for c := depot.Class(1); c.Small(); c++ {
+			damaged.note(c, step(&h.depots[c]))
+		}
+	})
+}
+
+// reviewBudget lets the caches' budget follow the live bytes, if it has been short.
+func (h *Heap) reviewBudget() {
+	if h.caches.WantsReview() {
+		h.caches.Review(h.tally(nil).mappedBytes())
+	}
+}

@@ -1,0 +1,82 @@
+package core
+
+import (
+	"github.com/offheap/offheap/header"
+	"github.com/offheap/offheap/internal/depot"
+	"github.com/offheap/offheap/internal/mem"
+)
+
+// Relocate moves b's block if that lets memory go, and returns it, moved or not.
+func (h *Heap) Relocate(b []byte) ([]byte, error) {
+	if cap(b) == 0 {
+		return b, h.gate.checkOpen()
+	}
+	old, err := h.find(b)
+	if err != nil {
+		return b, err
+	}
+
+	var moved []byte
+	r := old.request(old.Len)
+	switch {
+	case old.class >= depot.FirstLarge:
+		return b, h.trimRun(old)
+	case old.class == r.padded():
+		return h.compact(b, old, &r)
+	case old.Cap == 0 && !h.watchesAll():
+		if h.pages.Contains(old.Addr) {
+			return b, nil // a sample has pages of its own
+		}
+		fallthrough
+	default:
+		// It is on the Go heap, in too large a class, or watched. Only the last is worth
+		// a move to the Go heap.
+		r.offHeapOnly, r.optional = !h.watchesAll(), true
+		if moved, err = h.allocSlow(&r); isExhausted(err) {
+			return b, nil
+		} else if err != nil {
+			return b, err
+		}
+	}
+	copy(moved, mem.Bytes(old.Addr, old.Len))
+	if moved, err = h.replace(b, moved); err != nil {
+		return b, err
+	}
+	return like(b, moved), nil
+}
+
+// like returns the prefix of moved that b is of the old block.
+func like(b, moved []byte) []byte { return moved[:min(len(b), len(moved)):min(cap(b), len(moved))] }
+
+// trimRun gives back the pages that a huge block has kept in order to grow. A run needs
+// no move, since the free pages around it can return to the OS as they are.
+func (h *Heap) trimRun(old liveBlock) error {
+	if old.class < depot.FirstHuge || old.Cap-old.Len < h.pages.PageSize() {
+		return nil
+	}
+	return h.gate.shared(func() {
+		h.depots[old.class].ResizeRun(old.Addr, old.Len, &h.depots[depot.RunClassOf(old.Len, h.pages.PageSize())])
+	})
+}
+
+// compact moves a small block to a fuller slab, if that helps to empty its own. The old
+// block goes straight back there, past the caches.
+func (h *Heap) compact(b []byte, old liveBlock, r *request) ([]byte, error) {
+	var f findings
+	moved, d := b, &h.depots[old.class]
+	err := h.tidy(&f, func(damaged *classSet) {
+		addr, err := d.Denser(old.Addr)
+		if damaged.note(old.class, err); addr == 0 {
+			return
+		}
+		to := h.deliver(r, addr, 0)
+		copy(to, mem.Bytes(old.Addr, old.Len))
+		if _, verdict := d.Free(old.Addr, header.Live, 0); verdict != depot.OK {
+			d.Free(mem.Addr(to), header.Live, 0) // another call freed or damaged old meanwhile
+			return
+		}
+		moved = like(b, to)
+	})
+	h.tell(&f) // if there is anything to tell, the block has not moved
+	return moved, err
+}
