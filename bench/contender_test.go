@@ -62,8 +62,10 @@ type contender struct {
 	fromC       bool // only pair and churn differ from another contender's
 }
 
+var defaultHeap = heapContender("heap", offheap.Config{})
+
 var contenders = []contender{
-	heapContender("heap", offheap.Config{}),
+	defaultHeap,
 	{name: "cache", open: openCache, singleOwner: true},
 	{name: "make", open: openGo(nil, makeZeroed{}), zeroedOnly: true, goHeap: true},
 	{name: "mcache", open: openGo(mcacheRaw{}, mcacheZeroed{}), goHeap: true},

@@ -29,7 +29,7 @@ func BenchmarkFill(b *testing.B) {
 						reportFill(b, c, bytes, goroutines)
 					}
 				}
-				eachContender(b, modeZeroed, oneOf("heap", "make", "mcache", "modernc-mutex", "mimalloc"), run)
+				eachContender(b, modeZeroed, oneOf("heap", "make", "mimalloc"), run)
 				runContender(b, hugePageHeap.name, func(b *testing.B) { run(b, hugePageHeap) })
 			})
 		})

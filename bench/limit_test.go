@@ -14,7 +14,7 @@ const (
 
 // BenchmarkLimit keeps queues of raw blocks in the churn mix, as a cache with
 // FIFO eviction does. "heap-full" frees its oldest block until the heap accepts
-// each request. "heap" has room, and evicts by its own count of bytes, at about
+// each request. "heap-room" has room, and evicts by its own count of bytes, at about
 // the level that the full heap holds.
 func BenchmarkLimit(b *testing.B) {
 	eachGoroutines(b, func(b *testing.B, goroutines int) {
@@ -22,7 +22,7 @@ func BenchmarkLimit(b *testing.B) {
 			// No queue may take so much that another has nothing left to free.
 			measureEviction(b, fullLimit, goroutines, fullLimit*3/(2*goroutines))
 		})
-		runContender(b, "heap", func(b *testing.B) {
+		runContender(b, "heap-room", func(b *testing.B) {
 			measureEviction(b, 4*fullLimit, goroutines, fullLimit*7/(8*goroutines))
 		})
 	})

@@ -40,8 +40,8 @@ func BenchmarkLive(b *testing.B) {
 }
 
 func reportLive(b *testing.B, c contender, bytes int64) {
-	const coldSteps, fillSteps = 1 << 19, 1 << 20
-	const span = 300 * time.Millisecond
+	const coldSteps, fillSteps = 1 << 18, 1 << 20
+	const span = 150 * time.Millisecond
 	a, blocks := c.open(b, modeZeroed), c.table(b, churnMix.blocksFor(bytes))
 	defer a.drain(blocks)
 	sizes := churnMix.steps(0, fillSteps, 1)

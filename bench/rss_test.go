@@ -2,7 +2,6 @@ package bench
 
 import (
 	"runtime"
-	rtdebug "runtime/debug"
 	"slices"
 	"testing"
 
@@ -11,7 +10,11 @@ import (
 
 var hugePageHeap = heapContender("heap-huge", offheap.Config{HugePages: true})
 
-// BenchmarkRSS fills 512 MiB in the churn mix, replaces nine tenths of that
+const rssLive = 256 << 20
+
+var shiftedMix = sizeMix{4 << 10, 32 << 10}
+
+// BenchmarkRSS fills 256 MiB in the churn mix, replaces nine tenths of that
 // with blocks of 4 to 32 KiB, frees everything, and trims. RSS counts from the
 // level at which the harness's own tables are resident and nothing is allocated.
 func BenchmarkRSS(b *testing.B) {
@@ -29,18 +32,13 @@ func reportRSS(b *testing.B, c contender) {
 
 	// Blocks die in runs, as those of one request or one tenant do.
 	const runLength, survivorOneIn = 1000, 10
-	live := int64(512 << 20)
-	if testing.Short() {
-		live = 32 << 20
-	}
-	shiftedMix := sizeMix{4 << 10, 32 << 10}
+	live := shortened(rssLive)
 	smallSteps := churnMix.steps(0, churnMix.blocksFor(live), 1)
 	largeSteps := shiftedMix.steps(1, shiftedMix.blocksFor(live-live/survivorOneIn), 1)
 	small, large := c.table(b, len(smallSteps)), c.table(b, len(largeSteps))
 	runs := slices.Collect(slices.Chunk(small, runLength))
 
-	rtdebug.FreeOSMemory()
-	start := resident(b)
+	start := settledRSS(b)
 	a := c.open(b, modeZeroed)
 
 	a.fill(small, smallSteps)
@@ -67,9 +65,7 @@ func reportRSS(b *testing.B, c contender) {
 	a.trim()
 	trimmed := resident(b) - start
 	// Were the harness's tables collected early, they would count as memory returned.
-	for _, table := range []any{smallSteps, largeSteps, small, large, runs} {
-		runtime.KeepAlive(table)
-	}
+	runtime.KeepAlive([]any{smallSteps, largeSteps, small, large, runs})
 
 	peak := float64(max(filled, shifted, freed))
 	b.ReportMetric(float64(filled)/float64(liveFilled), "filled-rss/live")

@@ -1,6 +1,10 @@
 package bench
 
-import "testing"
+import (
+	"runtime"
+	"sync/atomic"
+	"testing"
+)
 
 // A workload is a steady pattern of calls. One benchmark times it, and others
 // measure its memory or count its cache misses.
@@ -69,7 +73,20 @@ func (t team) run(a loops, rounds int) {
 		t[0].run(a, rounds)
 		return
 	}
-	inParallel(len(t), func(i int) { t[i].run(a, rounds) })
+	// Spinning until all have started puts each on a processor of its own. Short
+	// jobs could otherwise run one after another, and reuse one cache.
+	var started atomic.Int32
+	crowded := len(t) > runtime.GOMAXPROCS(0)
+	inParallel(len(t), func(i int) {
+		for started.Add(1); int(started.Load()) < len(t); {
+			if crowded {
+				runtime.Gosched()
+			} else {
+				yieldThread()
+			}
+		}
+		t[i].run(a, rounds)
+	})
 }
 
 // A replaceJob keeps blocks live, and replaces one at random in each step.

@@ -1,11 +1,14 @@
 package main
 
+import "strings"
+
 // A role says how a contender is compared.
 type role int
 
 const (
 	// reference contenders are shown but do another job: they are not
 	// thread-safe, serve one size, free all at once, or are not called from Go.
+	// All that run on the next Go release count as such too.
 	reference role = iota
 	// peer contenders could take the place of ours.
 	peer
@@ -24,6 +27,14 @@ var contenders = map[string]contender{
 	"heap":          {"Heap", ours},
 	"heap-huge":     {"Heap, HugePages", ours},
 	"heap-prealloc": {"Heap, Prealloc", ours},
+	"heap-relocate": {"Heap, Relocate", ours},
+	"heap-aligned":  {"Heap, AllocAligned", ours},
+	"heap-full":     {"Heap at its Limit", ours},
+	"heap-room":     {"Heap with room", ours},
+	"1on2":          {"1 goroutine, GOMAXPROCS=2", ours},
+	"2on2":          {"2 goroutines, GOMAXPROCS=2", ours},
+	"2on64":         {"2 goroutines, GOMAXPROCS=64", ours},
+	"64on64":        {"64 goroutines, GOMAXPROCS=64", ours},
 	"cache":         {"Cache (one owner)", ours},
 	"off":           {"Off", ours},
 	"sampled":       {"Sampled", ours},
@@ -63,6 +74,9 @@ var contenders = map[string]contender{
 
 // contenderFor describes impl. One that is not listed is shown under its own name.
 func contenderFor(impl string) contender {
+	if base, found := strings.CutSuffix(impl, nextSuffix); found {
+		return contender{contenderFor(base).label + ", " + nextLabel, reference}
+	}
 	if c, ok := contenders[impl]; ok {
 		return c
 	}

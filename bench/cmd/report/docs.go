@@ -30,36 +30,31 @@ func (d docsDir) results(s section) (*results, error) {
 	return parseResults(f, f.Name())
 }
 
-func (d docsDir) verdicts(of []section) ([]verdict, error) {
-	var verdicts []verdict
-	for _, s := range of {
+// recorded returns the results of every section, by name.
+func (d docsDir) recorded() (map[string]*results, error) {
+	all := map[string]*results{}
+	for _, s := range sections {
 		r, err := d.results(s)
 		if err != nil {
 			return nil, err
 		}
-		for _, t := range s.targets {
-			verdicts = append(verdicts, t.judge(r))
-		}
+		all[s.name] = r
 	}
-	return verdicts, nil
+	return all, nil
 }
 
-// refresh rewrites the chosen sections of the page, and the table of all targets.
-func (d docsDir) refresh(chosen []section) error {
+// refresh rewrites the chosen sections of the page, and the summary of all.
+func (d docsDir) refresh(chosen []section, recorded map[string]*results) error {
 	text, err := os.ReadFile(d.page())
 	if err != nil {
 		return err
 	}
-	verdicts, err := d.verdicts(sections)
-	if err != nil {
-		return err
-	}
-	page, err := splice(string(text), "targets", targetsTable(verdicts))
+	page, err := splice(string(text), "summary", summaryTable(highlights, recorded))
 	if err != nil {
 		return err
 	}
 	for _, s := range chosen {
-		body, err := d.render(s)
+		body, err := d.render(s, recorded[s.name])
 		if err != nil {
 			return err
 		}
@@ -71,11 +66,7 @@ func (d docsDir) refresh(chosen []section) error {
 }
 
 // render writes the charts of s and returns its part of the page.
-func (d docsDir) render(s section) (string, error) {
-	r, err := d.results(s)
-	if err != nil {
-		return "", err
-	}
+func (d docsDir) render(s section, r *results) (string, error) {
 	if r.rounds() == 0 {
 		return "Not measured.\n", nil
 	}

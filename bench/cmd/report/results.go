@@ -130,3 +130,28 @@ func (r *results) ranking(m metric) []reading {
 	slices.SortStableFunc(readings, func(a, b reading) int { return cmp.Compare(a.center, b.center) })
 	return readings
 }
+
+// peers returns the peers that have a reading of m.
+func (r *results) peers(m metric) (impls []string) {
+	for _, reading := range r.ranking(m) {
+		if contenderFor(reading.impl).role == peer {
+			impls = append(impls, reading.impl)
+		}
+	}
+	return impls
+}
+
+// toughest returns the rival whose ratio to ours is least, and that ratio. It
+// fails unless there are rivals and all were measured.
+func (r *results) toughest(ours series, rivals []string) (least estimate, impl string, ok bool) {
+	for _, rival := range rivals {
+		e, ok := r.ratio(ours.of(rival), ours)
+		if !ok {
+			return estimate{}, "", false
+		}
+		if impl == "" || e.center < least.center {
+			least, impl = e, rival
+		}
+	}
+	return least, impl, impl != ""
+}

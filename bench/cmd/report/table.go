@@ -69,10 +69,12 @@ func writeRows(out *strings.Builder, rows [][]string) {
 	}
 }
 
+func isTime(unit string) bool { return unit == "ns/op" || strings.HasSuffix(unit, "-ns") }
+
 // formatValue writes v with a suffix chosen from the benchmark's unit.
 func formatValue(v float64, unit string) string {
 	switch {
-	case unit == "ns/op" || strings.HasSuffix(unit, "-ns"):
+	case isTime(unit):
 		for _, suffix := range []string{" ns", " µs", " ms"} {
 			if v < 999.5 {
 				return formatNumber(v) + suffix
@@ -84,6 +86,8 @@ func formatValue(v float64, unit string) string {
 		return formatNumber(v/(1<<20)) + " MiB"
 	case strings.HasSuffix(unit, "%peak"):
 		return formatNumber(v) + "%"
+	case strings.HasSuffix(unit, "/1000"):
+		return formatNumber(v)
 	default:
 		return formatNumber(v) + "x"
 	}

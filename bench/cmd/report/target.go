@@ -3,9 +3,11 @@ package main
 import (
 	"fmt"
 	"strings"
+	"text/tabwriter"
 )
 
-// A target is a bound on a figure from one section's results.
+// A target is a bound on a figure from one section's results. Targets are for
+// those who work on offheap, so they go to the terminal and not to the page.
 type target struct {
 	claim  string
 	figure figure
@@ -46,6 +48,18 @@ func valueOf(s series) figure {
 	}
 }
 
+// highest is the figure of whichever contender has the most of m.
+func highest(m metric) figure {
+	return func(r *results) (estimate, string, bool) {
+		ranking := r.ranking(m)
+		if len(ranking) == 0 {
+			return estimate{}, "", false
+		}
+		last := ranking[len(ranking)-1]
+		return last.estimate, contenderFor(last.impl).label, true
+	}
+}
+
 func ratio(over, under series) figure {
 	return func(r *results) (estimate, string, bool) {
 		e, ok := r.ratio(over, under)
@@ -56,34 +70,37 @@ func ratio(over, under series) figure {
 // speedup is how many times as fast impl is as other.
 func speedup(m metric, impl, other string) figure { return ratio(m.of(other), m.of(impl)) }
 
+// These make the figures of targetEach.
+func valueFor(impl string) func(metric) figure {
+	return func(m metric) figure { return valueOf(m.of(impl)) }
+}
+
+func over(impl, other string) func(metric) figure {
+	return func(m metric) figure { return ratio(m.of(impl), m.of(other)) }
+}
+
+func speedOver(other string) func(metric) figure { return over(other, "heap") }
+
 // overBestOf is the least speedup of impl over others, which must all have been measured.
 func overBestOf(m metric, impl string, others ...string) figure {
-	return func(r *results) (least estimate, note string, ok bool) {
-		for i, other := range others {
-			e, ok := r.ratio(m.of(other), m.of(impl))
-			if !ok {
-				return estimate{}, "", false
-			}
-			if i == 0 || e.center < least.center {
-				least, note = e, contenderFor(other).label
-			}
-		}
-		return least, note, len(others) > 0
+	return func(r *results) (estimate, string, bool) {
+		e, best, ok := r.toughest(m.of(impl), others)
+		return e, contenderFor(best).label, ok
 	}
 }
 
-// overBestPeer is how many times as fast the heap is as the best peer, in
-// whichever of the columns that is least.
+// overPeers is how many times as good ours is as the best peer that was measured.
+func overPeers(ours series) figure {
+	return func(r *results) (estimate, string, bool) {
+		return overBestOf(ours.metric, ours.impl, r.peers(ours.metric)...)(r)
+	}
+}
+
+// overBestPeer is overPeers for the heap, in whichever of the columns that is least.
 func overBestPeer(columns ...column) figure {
 	return func(r *results) (least estimate, note string, ok bool) {
 		for i, c := range columns {
-			var peers []string
-			for _, reading := range r.ranking(c.metric) {
-				if contenderFor(reading.impl).role == peer {
-					peers = append(peers, reading.impl)
-				}
-			}
-			e, best, ok := overBestOf(c.metric, "heap", peers...)(r)
+			e, best, ok := overPeers(c.of("heap"))(r)
 			if !ok {
 				return estimate{}, "", false
 			}
@@ -108,14 +125,12 @@ func (t target) judge(r *results) verdict {
 	return verdict{t, ok, e, note}
 }
 
-func (v verdict) met() bool { return v.measured && v.bound.holds(v.center) }
-
 func (v verdict) outcome() string {
 	if !v.measured {
 		return "not measured"
 	}
-	outcome := "**missed**"
-	if v.met() {
+	outcome := "MISSED"
+	if v.bound.holds(v.center) {
 		outcome = "met"
 	}
 	if v.bound.holds(v.low) != v.bound.holds(v.high) {
@@ -124,26 +139,20 @@ func (v verdict) outcome() string {
 	return outcome
 }
 
-func targetsTable(verdicts []verdict) string {
-	var met, missed int
-	rows := [][]string{{"Figure", "Target", "Measured", "Result"}, {"---", "---", "---", "---"}}
+// listVerdicts lays verdicts out for a terminal, one to a line.
+func listVerdicts(verdicts []verdict) string {
+	var out strings.Builder
+	w := tabwriter.NewWriter(&out, 0, 0, 2, ' ', 0)
 	for _, v := range verdicts {
 		var measured string
 		if v.measured {
 			measured = formatNumber(v.center) + v.bound.suffix
 		}
 		if v.note != "" {
-			measured += " (" + v.note + ")"
+			v.claim += " (" + v.note + ")"
 		}
-		if v.met() {
-			met++
-		} else if v.measured {
-			missed++
-		}
-		rows = append(rows, []string{v.claim, v.bound.String(), measured, v.outcome()})
+		fmt.Fprintf(w, "  %s\t%s\t%s\t%s\n", measured, v.bound, v.outcome(), v.claim)
 	}
-	var out strings.Builder
-	fmt.Fprintf(&out, "Of %d targets, %d met and %d missed.\n\n", len(verdicts), met, missed)
-	writeRows(&out, rows)
+	_ = w.Flush() // a strings.Builder cannot fail
 	return out.String()
 }
