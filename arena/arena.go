@@ -24,8 +24,8 @@ type Arena struct {
 
 	scope
 	heap  *offheap.Heap
-	peak  int       // the highest Used before the latest rewind
-	spent spentList // empty between calls
+	peak  int        // the highest Used before the latest rewind
+	spent *spentList // empty between calls; a pointer, so that Arena is comparable
 
 	pool *Pool       // the pool that lent this arena, if any
 	lent atomic.Bool // not yet put back
@@ -92,7 +92,12 @@ func newStore(h *offheap.Heap, cfg Config) (*store, error) {
 
 // open returns an empty arena on s.
 func open(h *offheap.Heap, s *store) *Arena {
-	a := &Arena{store: s, heap: h, scope: core.NewScope(bridge.Heap(h))}
+	both := new(struct { // in one allocation, since a Pool opens an arena for each Get
+		arena Arena
+		spent spentList
+	})
+	both.arena = Arena{store: s, heap: h, scope: core.NewScope(bridge.Heap(h)), spent: &both.spent}
+	a := &both.arena
 	a.enter(0)
 	return a
 }

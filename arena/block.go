@@ -87,6 +87,6 @@ func (a *Arena) spendBlocks(keep int) {
 	for _, b := range a.blocks[keep:] {
 		delete(a.tracked, mem.Addr(b))
 	}
-	a.spent = append(a.spent, a.blocks[keep:]...)
+	*a.spent = append(*a.spent, a.blocks[keep:]...)
 	a.blocks = slices.Delete(a.blocks, keep, len(a.blocks))
 }
