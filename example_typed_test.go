@@ -33,6 +33,23 @@ func ExampleNew() {
 	// offheap: type holds Go pointers: offheap_test.user.Name has type string, which the collector cannot follow off heap; use offheap.String or a byte array
 }
 
+func ExampleRelocate() {
+	h := offheap.Must(offheap.NewHeap(offheap.Config{}))
+	defer h.Close()
+
+	type session struct{ Hits int }
+	sessions := map[string]*session{"ada": offheap.Must(offheap.New[session](h))}
+	sessions["ada"].Hits++
+
+	// The map holds the only pointer to each session, so each can be replaced.
+	for name, s := range sessions {
+		sessions[name] = offheap.Must(offheap.Relocate(h, s))
+	}
+	defer offheap.Delete(h, sessions["ada"])
+	fmt.Println(*sessions["ada"])
+	// Output: {1}
+}
+
 func ExampleMust() {
 	h := offheap.Must(offheap.NewHeap(offheap.Config{}))
 	defer h.Close()

@@ -44,6 +44,13 @@ func (p Ptr[T]) IsNil() bool { return p.addr == 0 }
 // Ptr does nothing.
 func (p Ptr[T]) Free(a Allocator) error { return Delete(a, p.Get()) }
 
+// Relocate may move the value, as the function [Relocate] does. The result replaces
+// p and every copy of it, and on error is p.
+func (p Ptr[T]) Relocate(a Allocator) (Ptr[T], error) {
+	moved, err := Relocate(a, p.Get())
+	return Ptr[T]{addr: uintptr(unsafe.Pointer(moved))}, err
+}
+
 // MarshalJSON encodes the value as a *T would be. Handles may nest 100 deep, and
 // somewhat more; beyond that, and so for a cycle, it returns an error.
 func (p Ptr[T]) MarshalJSON() ([]byte, error) { return encode.JSON(p.Get()) }
@@ -86,30 +93,38 @@ func (s Slice[T]) Get() []T { return s.whole()[:s.len:s.len] }
 // Len returns the number of elements.
 func (s Slice[T]) Len() int { return s.len }
 
-// Cap returns the number of elements that s can hold before Append moves it.
+// Cap returns the number of elements that s can hold before Append needs more room.
 func (s Slice[T]) Cap() int { return s.cap }
 
 // Append adds values to s and returns the result, like the built-in append. If
-// they do not fit, it moves the elements to a larger block of a, which must be
-// the allocator that s came from, and frees the old one.
+// they do not fit, it extends the block in place, or else moves the elements to
+// a larger one and frees the old. The allocator must be the one that s came from.
 //
 // The result holds the elements of s even when there is an error, so
 // s, err = s.Append(a, v) loses nothing.
 func (s Slice[T]) Append(a Allocator, values ...T) (Slice[T], error) {
 	if len(values) > s.cap-s.len {
-		return s.appendMoving(a, values)
+		return s.appendGrowing(a, values)
 	}
 	s.len += copy(s.whole()[s.len:], values)
 	return s, nil
 }
 
-func (s Slice[T]) appendMoving(a Allocator, values []T) (Slice[T], error) {
+func (s Slice[T]) appendGrowing(a Allocator, values []T) (Slice[T], error) {
 	limit := maxElements[T]()
 	if len(values) > limit-s.len {
 		return s, fmt.Errorf("%w: cannot append %d elements to %d", ErrSize, len(values), s.len)
 	}
 	length := s.len + len(values)
-	grown, err := NewSlice[T](a, length, max(length, s.cap+min(s.cap, limit-s.cap)))
+	capacity := max(length, s.cap+min(s.cap, limit-s.cap))
+	if h := engineOf(a); h != nil && s.cap > 0 {
+		// The new bytes are not zeroed, but Get shows none that Append has not written.
+		if _, ok := h.Resize(mem.Bytes(s.addr, s.cap*mem.SizeOf[T]()), capacity*mem.SizeOf[T]()); ok {
+			s.cap = capacity
+			return s.Append(a, values...)
+		}
+	}
+	grown, err := NewSlice[T](a, length, capacity)
 	if err != nil {
 		return s, err
 	}
@@ -133,6 +148,13 @@ func (s Slice[T]) Truncate(n int) Slice[T] {
 // Free gives the elements back to the allocator that they came from. It does not
 // free what their own handles refer to. Freeing the zero Slice does nothing.
 func (s Slice[T]) Free(a Allocator) error { return FreeSlice(a, s.whole()) }
+
+// Relocate is like [Ptr.Relocate]. It does not move what the elements refer to.
+func (s Slice[T]) Relocate(a Allocator) (Slice[T], error) {
+	moved, err := RelocateSlice(a, s.whole())
+	s.addr = uintptr(unsafe.Pointer(unsafe.SliceData(moved)))
+	return s, err
+}
 
 // MarshalJSON encodes the elements as a []T would be, within the bounds of [Ptr.MarshalJSON].
 func (s Slice[T]) MarshalJSON() ([]byte, error) { return encode.JSON(s.Get()) }
@@ -187,6 +209,13 @@ func (s String) Len() int { return s.len }
 // Free gives the text back to the allocator that it came from. Freeing an empty
 // String does nothing.
 func (s String) Free(a Allocator) error { return freeAt(a, mem.PointerOrNil(s.addr), s.len) }
+
+// Relocate is like [Ptr.Relocate]. Views of s must not be used afterwards either.
+func (s String) Relocate(a Allocator) (String, error) {
+	moved, err := relocateAt(a, mem.PointerOrNil(s.addr), s.len)
+	s.addr = uintptr(moved)
+	return s, err
+}
 
 // MarshalText returns a copy of the text, so that s is encoded as a string would be.
 func (s String) MarshalText() ([]byte, error) { return []byte(s.View()), nil }

@@ -3,6 +3,7 @@ package offheap_test
 import (
 	"encoding/json"
 	"encoding/xml"
+	"errors"
 	"fmt"
 	"log/slog"
 	"math"
@@ -356,4 +357,72 @@ func TestTruncatedSliceKeepsItsBlock(t *testing.T) {
 		assert.NoError(t, s.Truncate(0).Free(a))
 	})
 	assert.Zero(t, offheap.Slice[int]{}.Truncate(0))
+}
+
+func TestSliceHandleGrowsInPlace(t *testing.T) {
+	const limit = 4 << 20 // no room for a copy
+	h := typedHeap(t, offheap.Config{Limit: limit, NoFallback: true, Debug: debug.Config{Level: debug.Off}})
+	c := h.NewCache()
+	defer c.Close()
+	for _, a := range []offheap.Allocator{h, c} {
+		s := offheap.Must(offheap.NewSlice[uint64](a, limit/16, limit/16))
+		s.Get()[0] = 7
+		s, err := s.Append(a, s.Get()[:2]...)
+		require.NoError(t, err)
+		assert.Equal(t, []uint64{7, 0}, s.Get()[limit/16:])
+		require.NoError(t, s.Free(a))
+	}
+}
+
+// relocateHandleTree relocates all that n refers to, and counts what moved.
+func relocateHandleTree(a offheap.Allocator, n *handleTree) (moved int) {
+	old := *n
+	n.label = offheap.Must(n.label.Relocate(a))
+	n.next = offheap.Must(n.next.Relocate(a))
+	n.children = offheap.Must(n.children.Relocate(a))
+	if old.next != n.next {
+		moved++
+	}
+	for i := range n.children.Get() {
+		moved += relocateHandleTree(a, &n.children.Get()[i])
+	}
+	if !n.next.IsNil() {
+		moved += relocateHandleTree(a, n.next.Get())
+	}
+	return moved
+}
+
+func TestRelocatedHandlesKeepWhatTheyReferTo(t *testing.T) {
+	relocate := func(t *testing.T, a offheap.Allocator) (moved int) {
+		var root handleTree
+		want := growHandleTree(t, a, rand.New(rand.NewPCG(1, 2)), &root, 4)
+		capacity := root.children.Cap()
+		moved = relocateHandleTree(a, &root)
+		assert.Equal(t, capacity, root.children.Cap())
+		assert.Equal(t, want, fellHandleTree(t, a, root))
+		return moved
+	}
+	onEveryAllocator(t, func(t *testing.T, a offheap.Allocator) { relocate(t, a) })
+
+	h := typedHeap(t, offheap.Config{Debug: debug.Config{Level: debug.Full}}) // where every block moves
+	c := h.NewCache()
+	defer c.Close()
+	a := offheap.Must(arena.New(h, arena.Config{}))
+	defer a.Close()
+	assert.Positive(t, relocate(t, h))
+	assert.Positive(t, relocate(t, c))
+	assert.Zero(t, relocate(t, a))
+}
+
+func TestARefusedRelocateReturnsTheHandle(t *testing.T) {
+	h, other := typedHeap(t, offheap.Config{}), typedHeap(t, offheap.Config{})
+	p, err := offheap.Must(offheap.NewPtr[int](h)).Relocate(other)
+	assert.ErrorIs(t, err, offheap.ErrInvalidFree)
+	s, err := offheap.Must(offheap.NewSlice[int](h, 1, 2)).Relocate(other)
+	assert.ErrorIs(t, err, offheap.ErrInvalidFree)
+	text, err := offheap.Must(offheap.NewString(h, "text")).Relocate(other)
+	assert.ErrorIs(t, err, offheap.ErrInvalidFree)
+
+	assert.Equal(t, "1 2 text", fmt.Sprint(s.Len(), s.Cap(), text))
+	assert.NoError(t, errors.Join(p.Free(h), s.Free(h), text.Free(h)))
 }

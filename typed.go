@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"unsafe"
 
+	"github.com/offheap/offheap/internal/core"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/internal/typecheck"
 )
@@ -71,6 +72,24 @@ func FreeSlice[T any](a Allocator, s []T) error {
 	return freeAt(a, unsafe.Pointer(unsafe.SliceData(s)), cap(s)*mem.SizeOf[T]())
 }
 
+// Relocate is [Heap.Relocate] for a value that [New] allocated from a. The result
+// replaces p and every copy of it; on error it is p. Only a [Heap] or a [Cache]
+// moves anything.
+func Relocate[T any](a Allocator, p *T) (*T, error) {
+	if p == nil {
+		return nil, nil
+	}
+	moved, err := relocateAt(a, unsafe.Pointer(p), mem.SizeOf[T]())
+	return (*T)(moved), err
+}
+
+// RelocateSlice is like [Relocate], for a slice that [FreeSlice] could free. The
+// result has the length and the capacity of s.
+func RelocateSlice[T any](a Allocator, s []T) ([]T, error) {
+	moved, err := relocateAt(a, unsafe.Pointer(unsafe.SliceData(s)), cap(s)*mem.SizeOf[T]())
+	return unsafe.Slice((*T)(moved), cap(s))[:len(s)], err
+}
+
 // Must returns v, or panics with err if that is not nil. It wraps an allocation in
 // code where running out of memory is fatal anyway, or is recovered from in one place:
 //
@@ -88,6 +107,28 @@ func freeAt(a Allocator, p unsafe.Pointer, size int) error {
 		return nil
 	}
 	return a.Free(unsafe.Slice((*byte)(p), size))
+}
+
+// relocateAt relocates the block of size bytes that starts at p, and returns its start.
+func relocateAt(a Allocator, p unsafe.Pointer, size int) (unsafe.Pointer, error) {
+	h := engineOf(a)
+	if h == nil || size == 0 {
+		return p, nil
+	}
+	b, err := h.Relocate(unsafe.Slice((*byte)(p), size))
+	return unsafe.Pointer(unsafe.SliceData(b)), err
+}
+
+// engineOf returns the engine behind a Heap or a Cache, and for other allocators nil.
+func engineOf(a Allocator) *core.Heap {
+	switch a := a.(type) {
+	case *Heap:
+		return a.core
+	case *Cache:
+		return a.core.Heap()
+	default:
+		return nil
+	}
 }
 
 // maxElements returns the greatest capacity of a []T whose size is not absurd.

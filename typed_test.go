@@ -1,6 +1,7 @@
 package offheap_test
 
 import (
+	"errors"
 	"math"
 	"sync/atomic"
 	"testing"
@@ -173,4 +174,42 @@ func TestMustPanicsWithTheError(t *testing.T) {
 		assert.ErrorIs(t, err, offheap.ErrExhausted)
 	}()
 	offheap.Must(h.Alloc(2 << 20))
+}
+
+func TestRelocatingTypedValuesEmptiesSparseSlabs(t *testing.T) {
+	type row [25]uint64
+	h := typedHeap(t, offheap.Config{Debug: debug.Config{Level: debug.Off}})
+	rows, lists := make([]*row, 10_000), make([][]uint32, 10_000)
+	for i := range rows {
+		rows[i], lists[i] = offheap.Must(offheap.New[row](h)), offheap.Must(offheap.MakeSlice[uint32](h, 1, 100))
+		rows[i][24], lists[i][:100][99] = uint64(i), uint32(i)
+	}
+	for i := range rows {
+		if i%10 != 0 {
+			require.NoError(t, errors.Join(offheap.Delete(h, rows[i]), offheap.FreeSlice(h, lists[i])))
+			rows[i], lists[i] = nil, nil
+		}
+	}
+	require.NoError(t, h.Trim())
+	before := h.Stats()
+
+	for range 2 {
+		for i := range rows {
+			rows[i], lists[i] = offheap.Must(offheap.Relocate(h, rows[i])), offheap.Must(offheap.RelocateSlice(h, lists[i]))
+		}
+	}
+	require.NoError(t, h.Trim())
+	assert.Less(t, h.Stats().Committed, before.Committed/4)
+	assert.Less(t, h.Stats().Sparse, before.Sparse/4)
+	for i := 0; i < len(rows); i += 10 {
+		require.Equal(t, [4]int{i, i, 1, 100}, [4]int{int(rows[i][24]), int(lists[i][:100][99]), len(lists[i]), cap(lists[i])})
+		require.NoError(t, errors.Join(offheap.Delete(h, rows[i]), offheap.FreeSlice(h, lists[i])))
+	}
+}
+
+func TestRelocatingValuesOfNoSizeDoesNothing(t *testing.T) {
+	h := typedHeap(t, offheap.Config{Debug: debug.Config{Level: debug.Full}})
+	assert.NotNil(t, offheap.Must(offheap.Relocate(h, offheap.Must(offheap.New[struct{}](h)))))
+	assert.Len(t, offheap.Must(offheap.RelocateSlice(h, offheap.Must(offheap.MakeSlice[struct{}](h, 2, 3)))), 2)
+	assert.Equal(t, []int{}, offheap.Must(offheap.RelocateSlice(h, offheap.Must(offheap.MakeSlice[int](h, 0, 0)))))
 }
