@@ -2,9 +2,13 @@ package adapt
 
 import (
 	"fmt"
+	"math/bits"
 
 	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/debug"
+	"github.com/offheap/offheap/internal/bridge"
 	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/slab"
 )
 
 // arrowAlign is the alignment that Arrow expects of every buffer.
@@ -51,13 +55,26 @@ func (a *ArrowAllocator) Allocate(size int) []byte {
 // Reallocate returns a buffer of size bytes that starts with b's contents and is
 // zero after them. The result replaces b, which may be nil or foreign. It panics
 // as Allocate does, and b is then untouched.
+//
+// It resizes in place where it can. A large buffer that grows takes up to an eighth
+// more than it asked for, so that many small steps cost time linear in its size.
+// A buffer that a debug level watches moves at every step.
 func (a *ArrowAllocator) Reallocate(size int, b []byte) []byte {
-	// Builders trim every array that they finish, mostly by too little to be
-	// worth a copy.
-	if len(b)/2 < size && size <= len(b) && mem.Addr(b)%arrowAlign == 0 {
-		return b[:size:size]
+	room := a.roomFor(size, b)
+	if mem.Addr(b)%arrowAlign == 0 {
+		for _, n := range [...]int{room, size} {
+			if block, ok := bridge.Heap(a.heap).Resize(b, n); ok {
+				clear(block[min(len(b), size):size])
+				return block[:size:size]
+			}
+		}
+		// Builders trim every array that they finish, mostly by too little to be
+		// worth a copy.
+		if len(b)/2 < size && size <= len(b) {
+			return b[:size:size]
+		}
 	}
-	moved := a.Allocate(size)
+	moved := a.allocateWithRoom(size, room)
 	if size > 0 && cap(b) > 0 && mem.Addr(moved) == mem.Addr(b) {
 		// b was already free, and its block has just been reused. Freeing b now
 		// would succeed, and leave the caller with a free block.
@@ -68,6 +85,27 @@ func (a *ArrowAllocator) Reallocate(size int, b []byte) []byte {
 	copy(moved, b)
 	a.Free(b)
 	return moved
+}
+
+// roomFor returns the size of the block in which to keep b at its new size. That
+// depends on the size alone, so a later step up to it finds the block big enough.
+func (a *ArrowAllocator) roomFor(size int, b []byte) int {
+	level := a.heap.DebugLevel()
+	if size <= max(len(b), slab.MaxSize) || size > mem.MaxSize || len(b) == 0 ||
+		level == debug.Full || level == debug.Guard { // these never resize, and room would hide an overflow
+		return size
+	}
+	return mem.RoundUp(size, 1<<(bits.Len(uint(size))-4))
+}
+
+// allocateWithRoom is Allocate, in a block of room bytes if the heap has one.
+func (a *ArrowAllocator) allocateWithRoom(size, room int) []byte {
+	if room > size {
+		if b, err := a.heap.AllocAligned(room, arrowAlign); err == nil {
+			return track(a.heap, b)[:size:size]
+		}
+	}
+	return a.Allocate(size)
 }
 
 // Free gives back the buffer that b is a prefix of. It ignores nil and foreign

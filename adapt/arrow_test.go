@@ -142,3 +142,54 @@ func TestArrowWithGoFallbackIsNeverRefused(t *testing.T) {
 		a.Free(b)
 	}
 }
+
+func TestArrowGrowthBySmallStepsCopiesLittle(t *testing.T) {
+	const step = 4096 + 64
+	final := 4 << 20
+	if testing.Short() {
+		final = 1 << 20
+	}
+	for name, cfg := range map[string]offheap.Config{
+		"mapped":   {Debug: debug.Config{Level: debug.Off}},
+		"fallback": {Debug: debug.Config{Level: debug.Off}, Limit: 1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			a := adapt.Arrow(newHeap(t, cfg).Heap)
+			var columns [3][]byte // which get in each other's way
+			copied := 0
+			for size := step; size <= final; size += step {
+				for i, old := range columns {
+					b := a.Reallocate(size, old)
+					if mem.Addr(b) != mem.Addr(old) {
+						copied += len(old)
+					}
+					require.LessOrEqual(t, copied, 20*len(columns)*final)
+					require.True(t, cap(b) == size && mem.Addr(b)%64 == 0)
+					require.True(t, bytes.Equal(make([]byte, step), b[len(old):]), "not zeroed")
+					copy(b[len(old):], bytes.Repeat([]byte{byte(i + 1)}, step))
+					columns[i] = b
+				}
+			}
+			for i, b := range columns {
+				assert.Equal(t, len(b), bytes.Count(b, []byte{byte(i + 1)}))
+				a.Free(b)
+			}
+		})
+	}
+}
+
+func TestArrowResizesInPlaceWhereACopyWouldNotFit(t *testing.T) {
+	const limit = 4 << 20
+	h := newHeap(t, offheap.Config{Limit: limit, NoFallback: true, Debug: debug.Config{Level: debug.Off}})
+	a := adapt.Arrow(h.Heap)
+	b := a.Allocate(limit / 2)
+	for _, size := range []int{limit - 64<<10, 128 << 10, limit} {
+		b[len(b)-1] = 1
+		resized := a.Reallocate(size, b)
+		require.Same(t, &b[0], &resized[0])
+		require.InEpsilon(t, size, h.Stats().LiveBytes, 1.0/8)
+		require.Zero(t, bytes.Count(resized[min(len(b), size):], []byte{1}))
+		b = resized
+	}
+	a.Free(b)
+}
