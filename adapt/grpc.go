@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/internal/bridge"
 	"github.com/offheap/offheap/internal/mem"
 )
 
@@ -141,14 +142,17 @@ func (p *GRPCPool) lend(n int) *[]byte {
 		}
 	}()
 
-	b, err := p.heap.Alloc(n) // unlocked, since it may call the OS or OnFault
-	if err == nil && !p.heap.Contains(b) {
-		_ = p.heap.Free(b)
-		return nil
-	}
+	// No fallback block: one that gRPC dropped would be held for ever, where a plain
+	// slice is collected.
+	b, err := bridge.Heap(p.heap).TryAlloc(n) // unlocked, since it may call the OS or OnFault
 	if err != nil {
 		return nil
 	}
+	if !p.heap.Contains(b) { // under debug.Config.GoHeap
+		_ = p.heap.Free(b) // cannot fail: b is live and untouched
+		return nil
+	}
+	mem.Zero(b)
 	l = &loan{block: b}
 	l.watch = runtime.AddCleanup(&b, p.writeOff, l)
 	return &b
