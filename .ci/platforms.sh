@@ -55,7 +55,8 @@ stage_wasm() {
 	local slow='^(TestEachOSCallOfEachOperationFails|TestOneKindOfOSCallFailsForGood)$'
 	export GOOS=js GOARCH=wasm
 	run go build ./...
-	run go test -count=1 -vet=off -timeout=5m -short -skip "$slow" -exec "$node" . ./arena ./container ./debug
+	run go test -count=1 -vet=off -timeout=5m -short -skip "$slow" -exec "$node" \
+		. ./internal/core ./arena ./container ./debug
 }
 
 # compile_for builds and vets for an os/arch pair, with the remaining arguments.
