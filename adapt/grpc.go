@@ -153,9 +153,10 @@ func (p *GRPCPool) lend(n int) *[]byte {
 		return nil
 	}
 	mem.Zero(b)
+	buf := new(b)
 	l = &loan{block: b}
-	l.watch = runtime.AddCleanup(&b, p.writeOff, l)
-	return &b
+	l.watch = runtime.AddCleanup(buf, p.writeOff, l)
+	return buf
 }
 
 func (p *GRPCPool) reserve(n int64) bool {
