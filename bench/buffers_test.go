@@ -49,9 +49,10 @@ func BenchmarkHeld(b *testing.B) {
 	eachWorkload(b, buffers(modeRaw), func(b *testing.B, w workload) {
 		eachGoroutines(b, func(b *testing.B, goroutines int) {
 			eachContender(b, modeRaw, oneOf("heap", "mcache", "libp2p"), func(b *testing.B, c contender) {
+				rounds := 8 * w.rounds // long enough that two goroutines overlap on a busy machine
 				var held int64
 				for b.Loop() {
-					held = peakHeld(c.open(b, modeRaw), w.job(b, c, goroutines), w.rounds)
+					held = peakHeld(c.open(b, modeRaw), w.job(b, c, goroutines), rounds)
 				}
 				b.ReportMetric(float64(held), "held-bytes")
 				b.ReportMetric(0, "ns/op")
