@@ -1,0 +1,236 @@
+package lifetime
+
+import (
+	"go/types"
+	"slices"
+	"strings"
+
+	"github.com/offheap/offheap/vet/internal/library"
+)
+
+// A rule is a contract without positions. Its effect applies to the subject: the
+// first input that is not a source of memory, or failing that, the receiver.
+type rule struct {
+	effect effect
+	result result
+}
+
+var (
+	allocates      = rule{result: result{Kind: block, Shape: full, Debt: maybeOwed}}
+	allocatesSlice = rule{result: result{Kind: block, Debt: maybeOwed}}
+	allocatesValue = rule{result: result{Kind: typed, Debt: maybeOwed}}
+	lendsValue     = rule{result: result{Kind: typed, Debt: owed}}
+	makesCounted   = rule{result: result{Kind: counted, Debt: maybeOwed}}
+	makesArena     = rule{result: result{Kind: arena, Debt: owed}}
+	makesContainer = rule{result: result{Kind: container, Debt: maybeOwed}}
+	movesBlock     = rule{moves, result{Kind: block, Shape: full, Debt: owed, Vital: true}}
+	movesSlice     = rule{moves, result{Kind: block, Debt: owed, Vital: true}}
+	movesValue     = rule{moves, result{Kind: typed, Debt: owed, Vital: true}}
+	opens          = rule{reads, result{Alias: true, Shape: within}}
+	shows          = rule{reads, result{Kind: view, Shape: within}}
+	changes        = rule{effect: reads | empties}
+)
+
+// rules lists the functions that do more than read their arguments.
+var rules = byName(map[string]rule{
+	"offheap.Heap: Alloc AllocRaw AllocAligned":   allocates,
+	"offheap.Cache: Alloc AllocRaw":               allocates,
+	"offheap.Allocator: Alloc AllocRaw":           allocates,
+	"offheap: MakeSlice NewSlice NewString":       allocatesSlice,
+	"offheap: New NewPtr":                         allocatesValue,
+	"offheap: NewOwned":                           {result: result{Kind: owned, Debt: maybeOwed}},
+	"offheap: NewShared NewSharedBuffer":          makesCounted,
+	"offheap.Pool: Get GetPtr":                    lendsValue,
+	"offheap.PoolCache: Get GetPtr":               lendsValue,
+	"offheap.Heap: Realloc":                       movesBlock,
+	"offheap.Heap: Relocate":                      movesSlice,
+	"offheap: RelocateSlice":                      movesSlice,
+	"offheap: Relocate":                           movesValue,
+	"offheap.Ptr: Relocate":                       movesValue,
+	"offheap.Slice: Relocate":                     movesSlice,
+	"offheap.String: Relocate":                    movesSlice,
+	"offheap: Delete FreeSlice":                   {effect: frees},
+	"offheap.Heap: Free":                          {effect: frees},
+	"offheap.Cache: Free":                         {effect: frees},
+	"offheap.Allocator: Free":                     {effect: frees},
+	"offheap.Pool: Put PutPtr":                    {effect: frees},
+	"offheap.PoolCache: Put PutPtr":               {effect: frees},
+	"offheap.Ptr: Free":                           {effect: frees},
+	"offheap.Slice: Free":                         {effect: frees},
+	"offheap.String: Free":                        {effect: frees},
+	"offheap.Heap: Contains":                      {},
+	"offheap.Ptr: Get":                            {reads, result{Alias: true}},
+	"offheap.Slice: Get":                          opens,
+	"offheap.Slice: Append":                       {reads, result{Alias: true, Kind: block, Debt: maybeOwed, Vital: true}},
+	"offheap.Slice: Truncate":                     {reads, result{Alias: true, Vital: true}},
+	"offheap.String: View":                        opens,
+	"offheap.Owned: Get":                          opens,
+	"offheap.Owned: Close":                        {effect: closes},
+	"offheap.Shared: Get":                         opens,
+	"offheap.Shared: Retain":                      {effect: reads | retains},
+	"offheap.Shared: Release":                     {effect: unrefs},
+	"offheap.SharedBuffer: Bytes":                 opens,
+	"offheap.SharedBuffer: Retain":                {effect: reads | retains},
+	"offheap.SharedBuffer: Release":               {effect: unrefs},
+	"arena: New NewPool":                          makesArena,
+	"arena.Pool: Get":                             makesArena,
+	"arena.Pool: Put":                             {effect: frees},
+	"arena.Pool: Close":                           {effect: keeps}, // it fails while an arena is out
+	"arena.Arena: Alloc AllocRaw AllocAligned":    allocates,
+	"arena.Arena: CopyBytes CopyString":           {reads, allocates.result},
+	"arena.Arena: Free":                           {effect: frees},
+	"arena.Arena: Mark":                           {result: result{Kind: mark}},
+	"arena.Arena: Reset Release":                  {effect: empties},
+	"arena.Arena: Close":                          {effect: closes},
+	"adapt: ArenaFrom":                            {result: result{Kind: arena, Lease: forRequest}},
+	"adapt.ArrowAllocator: Allocate":              {result: result{Kind: block, Debt: owed}},
+	"adapt.ArrowAllocator: Reallocate":            movesSlice,
+	"adapt.ArrowAllocator: Free":                  {effect: frees},
+	"container: NewBuffer NewVector NewMap":       makesContainer,
+	"container: NewBytesMap NewStringMap":         makesContainer,
+	"container.Buffer: Bytes AvailableBuffer":     shows,
+	"container.Buffer: Next Peek":                 shows,
+	"container.Buffer: Write WriteByte WriteRune": changes,
+	"container.Buffer: WriteString ReadFrom Grow": changes,
+	"container.Buffer: Reset Shrink Truncate":     changes,
+	"container.Buffer: Close":                     {effect: closes},
+	"container.Vector: Slice":                     shows,
+	"container.Vector: Append Push Insert Grow":   changes,
+	"container.Vector: Pop Delete Resize Clear":   changes,
+	"container.Vector: Close":                     {effect: closes},
+	"container.Map: Close":                        {effect: closes},
+	"container.BytesMap: Get All Keys Values":     shows,
+	"container.BytesMap: Set Delete Clear":        changes,
+	"container.BytesMap: Close":                   {effect: closes},
+	"container.StringMap: Set Delete Clear":       changes,
+	"container.StringMap: Close":                  {effect: closes},
+	"kv: New":                                     {result: result{Kind: container, Debt: owed}},
+	"kv.Cache: Close":                             {effect: closes},
+})
+
+// byName turns keys such as "arena.Pool: Get Put" into one for each function.
+func byName(groups map[string]rule) map[string]rule {
+	all := map[string]rule{}
+	for group, r := range groups {
+		prefix, names, _ := strings.Cut(group, ":")
+		for name := range strings.FieldsSeq(names) {
+			all[prefix+"."+name] = r
+		}
+	}
+	return all
+}
+
+// kinds gives the kind of each type that is more than memory.
+var kinds = map[string]kind{
+	"offheap.Owned": owned, "offheap.Shared": counted, "offheap.SharedBuffer": counted,
+	"arena.Arena": arena, "arena.Pool": arena, "arena.Mark": mark, "kv.Cache": container,
+	"container.Buffer": container, "container.Vector": container, "container.Map": container,
+	"container.BytesMap": container, "container.StringMap": container,
+}
+
+// kindOf returns the kind of object that a t may refer to.
+func kindOf(t types.Type) kind {
+	name := library.TypeName(t)
+	switch {
+	case kinds[name] != noKind:
+		return kinds[name]
+	case isPlain(t), isError(t), isHeap(t):
+		return noKind
+	case isHandle(t), isSequence(t), is[*types.Pointer](t), is[*types.Interface](t), is[*types.Basic](t):
+		return block
+	}
+	return noKind
+}
+
+func isOneOf(t types.Type, names ...string) bool { return slices.Contains(names, library.TypeName(t)) }
+
+func isHeap(t types.Type) bool   { return isOneOf(t, "offheap.Heap", "offheap.Cache") }
+func isArena(t types.Type) bool  { return isOneOf(t, "arena.Arena") }
+func isHandle(t types.Type) bool { return isOneOf(t, "offheap.Ptr", "offheap.Slice", "offheap.String") }
+
+func isAllocator(t types.Type) bool {
+	return isHeap(t) || isArena(t) || isOneOf(t, "offheap.Allocator")
+}
+
+// counters are the methods that touch no memory, and are safe on what has ended.
+var counters = []string{"Len", "Cap", "IsNil", "Available", "Used", "Remaining", "Peak", "Stats"}
+
+// libraryContract returns the contract of one of the library's functions, or nil
+// if it has none but what its body shows.
+func libraryContract(fn *types.Func) *contract {
+	sig := fn.Signature()
+	r, ok := rules[library.Name(fn)]
+	if !ok {
+		return methodContract(fn)
+	}
+	in := inputs(sig)
+	c := &contract{Params: argumentEffects(in), Result: r.result}
+	subject := subjectOf(fn, in)
+	if r.effect != 0 || r.result == (result{}) {
+		c.Params[subject] = r.effect
+	}
+
+	switch allocator := slices.IndexFunc(in, func(v *types.Var) bool { return isAllocator(v.Type()) }); {
+	case r.result.Alias, r.result.Kind == view:
+		c.Result.From = 1
+	case r.result.Debt == maybeOwed, r.result.Kind == mark:
+		c.Result.From = 1 + allocator
+	}
+	return c
+}
+
+// subjectOf returns the index of the input that a rule's effect applies to.
+func subjectOf(fn *types.Func, in []*types.Var) int {
+	if strings.HasPrefix(fn.Name(), "Put") {
+		return 1
+	}
+	return max(0, slices.IndexFunc(in, func(v *types.Var) bool {
+		return !isAllocator(v.Type()) && !isPlain(v.Type()) && !isOneOf(v.Type(), "adapt.ArrowAllocator")
+	}))
+}
+
+// argumentEffects says what the library does with its arguments by default. It
+// copies slices and strings, and may store anything else, such as a handle.
+func argumentEffects(in []*types.Var) []effect {
+	effects := make([]effect, len(in))
+	for i, v := range in {
+		effects[i] = unknowable
+		if isSequence(v.Type()) && v.Name() != "values" || isAllocator(v.Type()) || kinds[library.TypeName(v.Type())] != noKind {
+			effects[i] = reads
+		}
+	}
+	return effects
+}
+
+// methodContract covers the methods of handles, arenas and containers that have no rule.
+func methodContract(fn *types.Func) *contract {
+	sig := fn.Signature()
+	if library.Name(fn) == "" || sig.Recv() == nil {
+		return nil
+	}
+	if t := sig.Recv().Type(); !isHandle(t) && kinds[library.TypeName(t)] == noKind {
+		return nil
+	}
+	c := &contract{Params: argumentEffects(inputs(sig))}
+	switch {
+	case slices.Contains(counters, fn.Name()):
+		c.Params[0] = 0
+	case returnsOnly(sig, isCopy):
+		c.Params[0] = reads
+	case slices.Contains([]string{"All", "Backward", "Keys", "Values"}, fn.Name()):
+		c.Params[0], c.Result = reads, result{Alias: true, From: 1, Shape: holder}
+	default:
+		c.Params[0] = unknowable
+	}
+	if library.Name(fn) == "kv.Cache.Get" {
+		c.Params[2] = unknowable // the result may be dst
+	}
+	return c
+}
+
+// isCopy reports whether a method that returns a t, and has no rule, gives away
+// nothing of its receiver.
+func isCopy(t types.Type) bool {
+	_, isParam := types.Unalias(t).(*types.TypeParam)
+	return isPlain(t) || isSequence(t) || isParam
+}

@@ -1,0 +1,84 @@
+package lifetime
+
+import (
+	"go/ast"
+	"go/types"
+)
+
+func (w *walker) conversion(s *state, e *ast.CallExpr) value {
+	to, from := w.typeOf(e), w.typeOf(e.Args[0])
+	v := w.eval(s, e.Args[0])
+	switch {
+	case isSequence(from) && (is[*types.Array](to) || isSequence(to) && isString(to) != isString(from)):
+		if w.use(s, v, e.Args[0]); is[*types.Slice](to) {
+			return value{shape: onGoHeap, cause: e}
+		}
+		return value{}
+	case isPlain(to):
+		w.keep(s, v) // an address, perhaps
+		return value{}
+	case is[*types.Interface](to):
+		v.truth = unknown
+	}
+	return v
+}
+
+func (w *walker) builtin(s *state, name string, e *ast.CallExpr) value {
+	if len(e.Args) == 1 && is[*types.Tuple](w.typeOf(e.Args[0])) {
+		for _, v := range w.evalAll(s, e.Args, 2) {
+			w.keep(s, v)
+		}
+		return value{}
+	}
+	switch name {
+	case "append":
+		return w.append(s, e)
+	case "make", "new":
+		last := value{}
+		for _, arg := range e.Args {
+			last = w.store(s, arg)
+		}
+		if name == "new" || last.truth != zero && is[*types.Slice](w.typeOf(e)) {
+			return value{shape: onGoHeap, cause: e}
+		}
+	case "len", "cap":
+		w.eval(s, e.Args[0])
+	case "recover":
+		return value{truth: zero} // paths that panic are not followed
+	case "Add", "Slice", "SliceData", "String", "StringData":
+		return w.evalAll(s, e.Args, len(e.Args))[0].somewhereIn()
+	default:
+		for _, arg := range e.Args {
+			if is[*types.Pointer](w.typeOf(arg)) {
+				w.keep(s, w.eval(s, arg)) // a key, or a panic's value
+			} else {
+				w.read(s, arg)
+			}
+		}
+		s.dead = s.dead || name == "panic"
+	}
+	return value{}
+}
+
+func (w *walker) append(s *state, e *ast.CallExpr) (result value) {
+	base := w.read(s, e.Args[0])
+	switch {
+	case len(e.Args) == 1, base.shape == roomy, base.shape >= onGoHeap:
+		result = base
+		result.truth = unknown
+	case base.shape == full && base.refers():
+		result = value{object: base.object, shape: outgrown, cause: e}
+	case base.truth == zero && !base.object.valid() && !e.Ellipsis.IsValid():
+		result = value{shape: onGoHeap, cause: e}
+	default:
+		w.keep(s, base) // it may or may not fit
+	}
+	for _, arg := range e.Args[1:] {
+		if e.Ellipsis.IsValid() {
+			w.read(s, arg)
+		} else {
+			result = holding(s, result, w.store(s, arg))
+		}
+	}
+	return result
+}

@@ -1,0 +1,85 @@
+package lifetime
+
+import "go/ast"
+
+// release applies c to its ith argument, which it ends, and reports whether that
+// ended an object.
+func (w *walker) release(s *state, c *call, i int, args []value) bool {
+	v, e, how := args[i], c.operand(i), c.effect(i)
+	o := s.objects[v.object]
+	toArena := w.passesArena(s, c, args, w.allocatorOf(c))
+	w.touch(s, v)
+	switch {
+	case how&(closes|unrefs) == 0 && v.cause != nil && v.shape >= interior:
+		w.suspectBadFree(e, v, c.event)
+		w.keep(s, value{object: v.object})
+	case !v.refers():
+		w.keep(s, v)
+	case o.ended.happened():
+		w.releaseAgain(e, o, how, c.event)
+	case !v.shape.starts():
+		w.keep(s, v)
+	case how&unrefs != 0 && o.debt == noDebt:
+		w.keep(s, v) // there may be other references
+	case how&(closes|unrefs) == 0 && o.kind != arena && (toArena || o.inArena):
+		w.keep(s, v) // it stays allocated
+	default:
+		w.released[v.object.pos] = true
+		w.end(s, v.object, c.event, false)
+		return true
+	}
+	return false
+}
+
+func (w *walker) releaseAgain(e ast.Expr, o object, how effect, by event) {
+	switch {
+	case how&closes != 0 && !o.withOwner:
+	case how&moves != 0 || o.withOwner:
+		w.suspectUse(e, o)
+	default:
+		w.suspectSecondFree(e, o, by)
+	}
+}
+
+// end ends an object, and all that it owns.
+func (w *walker) end(s *state, i id, by event, withOwner bool) {
+	s.update(i, func(o *object) {
+		if o.exposed.happened() {
+			w.suspectExposure(*o, by)
+		}
+		// A container on an arena may be empty, and is then as good as new.
+		if !o.ended.happened() && (!withOwner || o.kind != container) {
+			o.ended, o.withOwner = by, withOwner
+		}
+	})
+	w.endOwned(s, i, by)
+}
+
+func (w *walker) endOwned(s *state, owner id, by event) {
+	for i, o := range s.objects {
+		if o.owner == owner {
+			w.end(s, i, by, true)
+		}
+	}
+}
+
+// empty ends what an arena, a mark or a container owns.
+func (w *walker) empty(s *state, i id, by event) {
+	o := s.objects[i]
+	w.endOwned(s, i, by)
+	s.update(i, func(o *object) { o.emptied, o.top = true, id{} })
+	if o.kind != mark {
+		return
+	}
+	// The arena goes back to the mark before this one.
+	for j, ancestor := range s.lineage(o.owner) {
+		if ancestor.kind != mark {
+			s.update(j, func(a *object) {
+				if a.top = o.owner; o.owner == j {
+					a.top = id{}
+				}
+			})
+			return
+		}
+	}
+}

@@ -1,0 +1,209 @@
+package lifetime
+
+import (
+	"go/ast"
+	"go/token"
+	"maps"
+	"slices"
+)
+
+// A state is what holds on one or more paths to a point in a function.
+type state struct {
+	values  map[place]value
+	objects map[id]object
+	defers  []deferred
+	leaks   []*suspect // they count unless the path ends the program or fails the test
+	dead    bool       // a call did not return
+}
+
+// A deferred is a call that waits for its function to return.
+type deferred struct {
+	stmt *ast.DeferStmt
+	args []value
+}
+
+func newState() *state { return &state{values: map[place]value{}, objects: map[id]object{}} }
+
+func (s *state) clone() *state {
+	return &state{maps.Clone(s.values), maps.Clone(s.objects), slices.Clone(s.defers), slices.Clone(s.leaks), s.dead}
+}
+
+func cloneAll(states []*state) (clones []*state) {
+	for _, s := range states {
+		clones = append(clones, s.clone())
+	}
+	return clones
+}
+
+func (s *state) set(p place, v value) {
+	if v == (value{}) {
+		delete(s.values, p)
+	} else {
+		s.values[p] = v
+	}
+}
+
+// add returns the id of a new object that first appears at pos.
+func (s *state) add(pos token.Pos, o object) id {
+	for i := (id{pos: pos}); ; i.age++ {
+		if _, taken := s.objects[i]; !taken {
+			s.objects[i] = o
+			return i
+		}
+	}
+}
+
+// update changes the object i, if there is one.
+func (s *state) update(i id, change func(*object)) {
+	if o, ok := s.objects[i]; ok {
+		change(&o)
+		s.objects[i] = o
+	}
+}
+
+// lineage yields i, its owner, and so on.
+func (s *state) lineage(i id) func(func(id, object) bool) {
+	return func(yield func(id, object) bool) {
+		for o, ok := s.objects[i]; ok && yield(i, o); o, ok = s.objects[i] {
+			i = o.owner
+		}
+	}
+}
+
+// remove forgets an object, and all that it owns.
+func (s *state) remove(i id) {
+	delete(s.objects, i)
+	for p, v := range s.values {
+		if v.object == i {
+			s.set(p, value{truth: v.truth})
+		}
+	}
+	for n, d := range s.defers {
+		s.defers[n].args = slices.Clone(d.args) // other states share them
+		for m, v := range d.args {
+			if v.object == i {
+				s.defers[n].args[m] = value{}
+			}
+		}
+	}
+	for j, o := range s.objects {
+		if o.owner == i {
+			s.remove(j)
+		}
+	}
+}
+
+// reachable returns the objects that can still matter.
+func (s *state) reachable() map[id]bool {
+	seen := map[id]bool{}
+	var visit func(id)
+	visit = func(i id) {
+		if o, ok := s.objects[i]; ok && !seen[i] {
+			seen[i] = true
+			visit(o.owner)
+			visit(o.top)
+		}
+	}
+	visitValue := func(v value) {
+		visit(v.object)
+		visit(v.outcome.born)
+		visit(v.outcome.ended)
+	}
+	for _, v := range s.values {
+		visitValue(v)
+	}
+	for _, d := range s.defers {
+		for _, v := range d.args {
+			visitValue(v)
+		}
+	}
+	for i, o := range s.objects {
+		if o.param != 0 || o.exposed.happened() {
+			visit(i)
+		}
+	}
+	return seen
+}
+
+func (s *state) sameDefers(t *state) bool {
+	return slices.EqualFunc(s.defers, t.defers, func(a, b deferred) bool {
+		return a.stmt == b.stmt && slices.EqualFunc(a.args, b.args, value.agrees)
+	})
+}
+
+// agrees reports whether s and t differ only in what is known of plain values.
+func (s *state) agrees(t *state) bool {
+	if !maps.EqualFunc(s.objects, t.objects, object.agrees) || !s.sameDefers(t) {
+		return false
+	}
+	for _, pair := range [][2]*state{{s, t}, {t, s}} {
+		for p, v := range pair[0].values {
+			if !v.agrees(pair[1].values[p]) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// absorb makes s stand for t as well, which agrees with it.
+func (s *state) absorb(t *state) {
+	for p, v := range s.values {
+		s.set(p, v.join(t.values[p]))
+	}
+	for i, o := range s.objects {
+		o.doubted = o.doubted || t.objects[i].doubted
+		o.emptied = o.emptied && t.objects[i].emptied
+		s.objects[i] = o
+	}
+	for n, d := range s.defers {
+		s.defers[n].args = slices.Clone(d.args)
+		for m, v := range d.args {
+			s.defers[n].args[m] = v.join(t.defers[n].args[m])
+		}
+	}
+	for _, leak := range t.leaks {
+		if !slices.Contains(s.leaks, leak) {
+			s.leaks = append(s.leaks, leak)
+		}
+	}
+}
+
+// merge joins the states that agree, and drops the dead ones.
+func merge(lists ...[]*state) (merged []*state) {
+	for _, s := range slices.Concat(lists...) {
+		if s.dead {
+			continue
+		}
+		if i := slices.IndexFunc(merged, s.agrees); i >= 0 {
+			merged[i].absorb(s)
+		} else {
+			merged = append(merged, s)
+		}
+	}
+	return merged
+}
+
+// unsettled returns the objects that have not fared alike in all the states.
+func unsettled(states []*state) map[id]bool {
+	differs := map[id]bool{}
+	for _, s := range states {
+		for _, t := range states {
+			if s == t {
+				continue
+			}
+			sameDefers := s.sameDefers(t)
+			for i, o := range s.objects {
+				if other, ok := t.objects[i]; !ok || !sameDefers || !o.agrees(other) {
+					differs[i] = true
+				}
+			}
+			for p, v := range s.values {
+				if v.object != t.values[p].object {
+					differs[v.object] = true
+				}
+			}
+		}
+	}
+	return differs
+}

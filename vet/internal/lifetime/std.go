@@ -1,0 +1,80 @@
+package lifetime
+
+import (
+	"go/types"
+	"slices"
+	"strings"
+)
+
+// borrowers are the packages whose functions keep no argument, unless a result
+// can hold it or their name starts with Set. An entry covers those below it.
+var borrowers = []string{
+	"bytes", "crypto", "encoding", "fmt", "hash", "io", "log", "math", "os", "runtime", "slices",
+	"sort", "strconv", "strings", "testing", "unicode", "github.com/stretchr/testify",
+}
+
+// copiers are the functions and methods of the borrowers whose results are copies.
+var copiers = []string{
+	"Clone", "Sprint", "Sprintf", "Sprintln", "EncodeToString", "Marshal", "MarshalIndent", "Quote", "ReadAll", "Sum256", "Sum",
+}
+
+// cutters are the functions of bytes and strings that return part of their first argument.
+var cutters = []string{"TrimSpace", "Trim", "TrimLeft", "TrimRight", "TrimPrefix", "TrimSuffix"}
+
+func isIn(pkg *types.Package, trees ...string) bool {
+	return pkg != nil && slices.ContainsFunc(trees, func(tree string) bool {
+		return pkg.Path() == tree || strings.HasPrefix(pkg.Path(), tree+"/")
+	})
+}
+
+// standardContract returns the contract of a well-known function, or nil.
+func standardContract(fn *types.Func) *contract {
+	sig, name := fn.Signature(), fn.Name()
+	isMethod := sig.Recv() != nil
+	c := uniform(sig, reads)
+	switch {
+	case isMethod && isIO(fn), isMethod && isIn(fn.Pkg(), "encoding/binary", "testing"):
+		c.Params[0] = unknowable
+	case isIn(fn.Pkg(), "github.com/stretchr/testify/require") && strings.HasPrefix(name, "NoError"):
+		c.Params[1] = needsNil
+	case isIn(fn.Pkg(), "github.com/stretchr/testify") && (strings.HasSuffix(name, "Same") || strings.HasSuffix(name, "Nil") || name == "Len"):
+		clear(c.Params)
+	case isIn(fn.Pkg(), "errors") && (name == "Is" || name == "As"), isIn(fn.Pkg(), "runtime") && name == "KeepAlive":
+		clear(c.Params)
+	case isMethod, !isIn(fn.Pkg(), borrowers...), strings.HasPrefix(name, "Set"), name == "AddCleanup":
+		return nil
+	case isIn(fn.Pkg(), "bytes", "strings") && slices.Contains(cutters, name):
+		c.Result = result{Alias: true, From: 1, Shape: within}
+	case !returnsOnly(sig, isPlain) && !slices.Contains(copiers, name):
+		return nil
+	}
+	return c
+}
+
+// isIO reports whether fn is a method of io.Reader, io.Writer or their kin, which
+// must not keep their argument.
+func isIO(fn *types.Func) bool {
+	sig := fn.Signature()
+	return slices.Contains([]string{"Read", "ReadAt", "Write", "WriteAt"}, fn.Name()) &&
+		sig.Params().Len() > 0 && is[*types.Slice](sig.Params().At(0).Type()) && sig.Results().Len() == 2 && canFail(sig)
+}
+
+// stops reports whether fn is named like one that does not return. That is all there
+// is to go by for a method of an interface, such as testing.TB or a logger.
+func stops(fn *types.Func) bool {
+	name := fn.Name()
+	return strings.HasPrefix(name, "Fatal") || strings.HasPrefix(name, "FailNow") ||
+		slices.Contains([]string{"Panic", "Panicf", "Panicln"}, name) ||
+		isIn(fn.Pkg(), "testing") && strings.HasPrefix(name, "Skip") && name != "Skipped" ||
+		isIn(fn.Pkg(), "github.com/stretchr/testify/require") && strings.HasPrefix(name, "Fail")
+}
+
+// failsTest reports whether fn marks a test as failed, after which a leak is no news.
+func failsTest(fn *types.Func) bool {
+	return isIn(fn.Pkg(), "testing") && slices.Contains([]string{"Error", "Errorf", "Fail"}, fn.Name())
+}
+
+// makesError reports whether fn never returns nil.
+func makesError(fn *types.Func) bool {
+	return fn.FullName() == "errors.New" || fn.FullName() == "fmt.Errorf"
+}

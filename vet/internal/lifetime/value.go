@@ -1,0 +1,181 @@
+package lifetime
+
+import (
+	"go/ast"
+	"go/token"
+	"go/types"
+)
+
+// A value is what is known of an expression. The zero value knows nothing.
+type value struct {
+	object  id
+	shape   shape
+	cause   ast.Expr // what made the shape interior, onGoHeap or outgrown
+	truth   truth
+	outcome outcome // for an error
+}
+
+// A shape says how a value relates to its object.
+type shape uint8
+
+const (
+	atStart  shape = iota // it starts where the object does
+	full                  // at the start, with len == cap
+	roomy                 // at the start, with room to append
+	within                // anywhere in the object
+	interior              // past the object's start
+	onGoHeap              // from make, new or a literal, so it has no object
+	outgrown              // the copy on the Go heap that append made of a full slice
+	holder                // a slice or struct, one of whose elements refers to the object
+)
+
+func (s shape) starts() bool { return s <= roomy }
+
+// join returns the shape of a value that has one of the two.
+func (s shape) join(t shape) shape {
+	switch most := max(s, t); {
+	case s == t:
+		return s
+	case most.starts():
+		return atStart
+	case most <= interior:
+		return within
+	}
+	return holder
+}
+
+// refers reports whether an access through v touches its object's memory.
+func (v value) refers() bool { return v.object.valid() && v.shape <= interior }
+
+// somewhereIn returns a value for an unknown part of the memory that v refers to.
+func (v value) somewhereIn() value {
+	if !v.refers() {
+		return value{}
+	}
+	return value{object: v.object, shape: within}
+}
+
+// agrees reports whether two values may be joined.
+func (v value) agrees(u value) bool {
+	return v.object == u.object && v.outcome == u.outcome && v.refers() == u.refers()
+}
+
+// join keeps what is true of both.
+func (v value) join(u value) value {
+	if v.truth != u.truth {
+		v.truth = unknown
+	}
+	switch {
+	case v.shape == u.shape:
+	case !v.object.valid():
+		v.shape, v.cause = atStart, nil
+	default:
+		v.shape, v.cause = v.shape.join(u.shape), nil
+	}
+	return v
+}
+
+// A truth says whether a value is its type's zero: nil, false, 0 or empty.
+type truth uint8
+
+const (
+	unknown truth = iota
+	zero
+	nonzero
+)
+
+func (t truth) not() truth { return [...]truth{unknown, nonzero, zero}[t] }
+
+// An outcome lists what a call did on condition that its error is nil. Until the
+// error is examined, the state is that of success.
+type outcome struct {
+	born, ended id
+	how         effect // by which it ended
+}
+
+// A place is a variable, or a chain of fields that starts at one.
+type place struct {
+	root   *types.Var
+	fields string
+}
+
+// An id names an object by where it first appeared. The age tells apart those
+// from different rounds of a loop.
+type id struct {
+	pos token.Pos
+	age int
+}
+
+func (i id) valid() bool { return i.pos.IsValid() }
+
+// An event is a call, or a statement, that did something to an object.
+type event struct {
+	pos  token.Pos
+	name string
+}
+
+func (e event) happened() bool { return e.pos.IsValid() }
+
+// An object is memory with a lifetime.
+type object struct {
+	kind  kind
+	name  string // of the first variable to hold it
+	param int    // 1 + its index, if the caller passed it
+	debt  debt
+	lease lease
+
+	owner   id   // the arena, mark or container that it ends with
+	inArena bool // so freeing it does nothing
+	top     id   // an arena's innermost mark
+
+	born, ended event
+	withOwner   bool  // it ended because its owner did, or changed
+	spared      event // a failed call that would have ended it
+	exposed     event // where it went to a global or a goroutine
+
+	emptied bool // all that it owned has ended
+	doubted bool // this path may not exist, as far as the object goes
+}
+
+// agrees reports whether the same has happened to both.
+func (o object) agrees(p object) bool {
+	return o.debt == p.debt && o.kind == p.kind && o.owner == p.owner && o.top == p.top &&
+		o.ended.happened() == p.ended.happened() && o.withOwner == p.withOwner &&
+		o.spared.happened() == p.spared.happened() && o.exposed == p.exposed
+}
+
+// A kind is a kind of object.
+type kind uint8
+
+const (
+	noKind    kind = iota
+	block          // bytes, or a typed slice
+	typed          // from New or a pool
+	owned          // closed, not freed
+	counted        // it has a reference count
+	arena          // or an arena's pool
+	mark           // it owns what its arena allocates after it
+	container      // or a kv cache
+	view           // of a container
+	dropped        // a result that the caller must keep, and did not
+)
+
+// A debt says whether the function must release an object.
+type debt uint8
+
+const (
+	noDebt debt = iota
+	// maybeOwed is for an unknown Allocator, which may be an arena. It counts
+	// if the function frees the object on some other path.
+	maybeOwed
+	owed
+)
+
+// A lease says when borrowed memory goes back, unseen by the function.
+type lease uint8
+
+const (
+	noLease lease = iota
+	forRequest
+	forCallback
+)
