@@ -50,7 +50,7 @@ func (t *Trace) PCs() []uintptr {
 	if t == nil {
 		return nil
 	}
-	t.once.Do(func() { t.user = fromUser(t.raw) })
+	t.once.Do(func() { t.user = FromUser(t.raw) })
 	return slices.Clone(t.user)
 }
 

@@ -2,6 +2,7 @@ package stack
 
 import (
 	"runtime"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -66,16 +67,19 @@ func TestTheTableIsBounded(t *testing.T) {
 }
 
 func TestWhoIsAUser(t *testing.T) {
-	for function, want := range map[string]bool{
-		module + ".(*Heap).Alloc":         false,
-		module + "/adapt.(*GRPCPool).Get": false,
-		module + "/internal/depot.Judge":  false,
-		"runtime.memmove":                 false,
-		"memeqbody":                       false,
-		module + "/examples/server.Run":   true,
-		module + "-extras.Alloc":          true,
-		"main.main":                       true,
+	for frame, want := range map[[2]string]bool{
+		{"offheap.(*Heap).Alloc", root + "heap.go"}:                      false,
+		{"adapt.(*GRPCPool).Get", root + "adapt/grpc.go"}:                false,
+		{"kv.(*Cache).Set", root + "kv/cache.go"}:                        false,
+		{"depot.Judge", root + "internal/depot/state.go"}:                false,
+		{"main.main.(*Arena).Reset.func1", root + "arena/arena.go"}:      false,
+		{"runtime.memmove", "memmove_amd64.s"}:                           false,
+		{"memeqbody", "equal_amd64.s"}:                                   false,
+		{"arena.TestReset", root + "arena/arena_test.go"}:                true,
+		{"main.run", root + "examples/server/main.go"}:                   true,
+		{"extras.Alloc", strings.TrimSuffix(root, "/") + "-extras/x.go"}: true,
+		{"main.main", "main.go"}:                                         true,
 	} {
-		require.Equal(t, want, isUser(runtime.Frame{Function: function, File: "x.go"}), function)
+		require.Equal(t, want, isUser(runtime.Frame{Function: frame[0], File: frame[1]}), frame)
 	}
 }
