@@ -5,6 +5,7 @@ import (
 	"os"
 	"runtime"
 	rtdebug "runtime/debug"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -60,4 +61,28 @@ func TestAGuardPageIsBlamedOnTheNearerBlock(t *testing.T) {
 	r = reportIn(t, debug.Catch(func() { peek(first, page) }))
 	require.Equal(t, []any{debug.Overflow, mem.Addr(first), page}, []any{r.Kind, r.Addr, r.Offset})
 	require.ErrorIs(t, r, offheap.ErrOverflow)
+}
+
+func TestOnFaultMayDoAnythingUnderCatch(t *testing.T) {
+	if !hasGuardPages {
+		t.Skip("no guard pages")
+	}
+	var onFault func()
+	h := newHeap(t, offheap.Config{Debug: debug.Config{Level: debug.Guard}, OnFault: func(error) { onFault() }})
+	b := must(h.Alloc(16))
+	overflow := func() error { return debug.Catch(func() { peek(b, 16) }) }
+
+	onFault = func() { panic("boom") }
+	require.PanicsWithValue(t, "boom", func() { _ = overflow() })
+	require.False(t, rtdebug.SetPanicOnFault(false), "the setting is restored")
+
+	onFault = runtime.Goexit
+	var exited sync.WaitGroup
+	exited.Go(func() { t.Error("it returned", overflow()) })
+	exited.Wait()
+
+	onFault = func() { require.NoError(t, errors.Join(h.Free(must(h.Alloc(1))), h.Verify())) }
+	require.ErrorIs(t, overflow(), offheap.ErrOverflow)
+	require.NoError(t, h.Free(b))
+	require.NoError(t, h.Close())
 }

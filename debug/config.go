@@ -15,7 +15,8 @@ const (
 	// Sampled guards a random share of blocks and records where they were
 	// allocated. It is cheap enough for production.
 	Sampled
-	// Full gives every block red zones, poison, quarantine and stacks.
+	// Full gives every block red zones, poison, quarantine and stacks. It finds a
+	// write after free, but not a read.
 	Full
 	// Guard adds guard pages to Full, so that a bad access faults at once.
 	Guard

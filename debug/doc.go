@@ -3,11 +3,12 @@
 // Go's own tools cannot see into mapped memory, so a heap is its own sanitizer.
 // Choose a [Level] in offheap.Config, or without rebuilding:
 //
-//	OFFHEAP_DEBUG=full go test ./...
+//	OFFHEAP_DEBUG=guard go test -count=1 ./...
 //
 // Each misuse becomes a [*Report], which the call that found it returns and the
 // heap's OnFault is told of. An access that hits a guard page crashes the program
-// at the guilty instruction, unless it runs under [Catch].
+// at the guilty instruction, unless it runs under [Catch]. [ReportCrashes] adds
+// a report to that crash.
 //
 // The file docs/debugging.md lists what each level finds, and what it does not.
 package debug

@@ -50,3 +50,12 @@ func ExampleSite() {
 	}
 	// Output: 300 bytes in 3 blocks from example_test.go
 }
+
+// Sampled finds a bug in production by crashing. This says where the block came from.
+func ExampleReportCrashes() {
+	if err := debug.ReportCrashes(); err != nil {
+		fmt.Println("crashes will not be explained:", err)
+	}
+	h := offheap.Must(offheap.NewHeap(offheap.Config{Debug: debug.Config{Level: debug.Sampled}}))
+	defer h.Close()
+}

@@ -5,6 +5,7 @@ package debug_test
 import (
 	"os"
 	"os/exec"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -28,4 +29,21 @@ func TestGoHeapShowsRacesOnContents(t *testing.T) {
 	out, err := cmd.CombinedOutput()
 	require.Error(t, err)
 	require.Contains(t, string(out), "DATA RACE")
+}
+
+// In mapped memory the detector would not see the lock, and would fail this test.
+func TestGoHeapShowsALockToTheRaceDetector(t *testing.T) {
+	h := newHeap(t, offheap.Config{Debug: debug.Config{GoHeap: true}})
+	mu, count := must(offheap.New[sync.Mutex](h)), 0
+	var workers sync.WaitGroup
+	for range 2 {
+		workers.Go(func() {
+			mu.Lock()
+			defer mu.Unlock()
+			count++
+		})
+	}
+	workers.Wait()
+	require.Equal(t, 2, count)
+	require.NoError(t, offheap.Delete(h, mu))
 }

@@ -127,3 +127,12 @@ func TestAPoolsLeakListsOnlyItsObjects(t *testing.T) {
 	require.Len(t, h.Sites(), 2)
 	require.Nil(t, heapAt(t, debug.Off).Sites())
 }
+
+func TestAStackIsLoggedByName(t *testing.T) {
+	h := heapAt(t, debug.Full)
+	b := must(h.Alloc(1))
+	var out strings.Builder
+	slog.New(slog.NewJSONHandler(&out, nil)).Info("site", "stack", h.Sites()[0].Stack)
+	require.Contains(t, out.String(), "TestAStackIsLoggedByName ")
+	require.NoError(t, h.Free(b))
+}

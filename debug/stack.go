@@ -2,6 +2,7 @@ package debug
 
 import (
 	"fmt"
+	"log/slog"
 	"runtime"
 	"strings"
 )
@@ -26,6 +27,10 @@ func (s Stack) Frames() []runtime.Frame {
 
 // String returns two lines for each frame, as in a panic's traceback.
 func (s Stack) String() string { return strings.TrimPrefix(s.indented(""), "\n") }
+
+// LogValue makes [log/slog] log one line for each frame. The numbers that a Stack
+// holds mean nothing outside its process.
+func (s Stack) LogValue() slog.Value { return slog.AnyValue(s.lines()) }
 
 // indented starts each line with a newline and the indent.
 func (s Stack) indented(indent string) string {

@@ -180,6 +180,7 @@ func (s *Sanitizer) release(b *block, found *Findings) {
 			found.Classes = append(found.Classes, class)
 		}
 	case inPages:
+		withdraw(b)
 		if b.guarded {
 			if err := s.guards.lift(b.base, b.extent); err != nil {
 				s.stuck, s.whyStuck = append(s.stuck, b), err

@@ -48,6 +48,8 @@ type block struct {
 	admitted  *fallback.Table // which counts such a block while it is live
 }
 
+func (b *block) isFreed() bool { return b.state == header.Free }
+
 func (b *block) bytes() []byte { return mem.Bytes(b.addr, b.size) }
 
 // offset returns the distance from the user's first byte to addr.
@@ -79,7 +81,7 @@ func (b *block) paint() {
 
 // intact reports whether the header, the red zones and any poison are as written.
 func (b *block) intact() bool {
-	freed := b.state == header.Free
+	freed := b.isFreed()
 	if freed && b.guarded {
 		return true // nothing can touch it
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/internal/refusal"
+	"github.com/offheap/offheap/internal/trap"
 )
 
 const maxDump = 32
@@ -47,7 +48,7 @@ func (b *block) check() *debug.Report {
 // the user's bytes come first, since a run of bad writes starts there.
 func (b *block) damage() (_ []byte, inHeader bool) {
 	outer, hdr, before, data, after := b.parts()
-	if b.state == header.Free {
+	if b.isFreed() {
 		if d := poison.damage(data); len(d) > 0 {
 			return d, false
 		}
@@ -69,16 +70,11 @@ func (b *block) damage() (_ []byte, inHeader bool) {
 
 // accessReport describes an access, at the given address, that b does not allow.
 func (b *block) accessReport(access string, at uintptr) *debug.Report {
-	what := fmt.Sprintf("%s at offset %d of %v", access, b.offset(at), b)
-	switch {
-	case b.state == header.Free:
-		return b.report(debug.UseAfterFree, at, what+" came after it was freed; a slice, string or pointer probably outlived it")
-	case at < b.addr:
-		return b.report(debug.Underflow, at, what+" is before its start; check unsafe code, and C code, that uses it or the block before it")
-	default:
-		return b.report(debug.Overflow, at, what+" is past its end; check the lengths in unsafe code, and C code, that uses it")
-	}
+	misuse, detail := trap.Describe(access, b.offset(at), b.String(), b.isFreed())
+	return b.report(accessKinds[misuse], at, detail)
 }
+
+var accessKinds = [...]debug.Kind{trap.UseAfterFree: debug.UseAfterFree, trap.Underflow: debug.Underflow, trap.Overflow: debug.Overflow}
 
 // checkAll returns a report for each damaged block, oldest first.
 func (s *Sanitizer) checkAll() (damage []*debug.Report) {

@@ -60,6 +60,8 @@ type Sanitizer struct {
 	whyStuck error    // its last refusal
 	guards   guards
 	runBytes int64 // in backings that are runs of pages
+
+	leaveMonitor func() // nil until a block has a guard
 }
 
 // New returns a Sanitizer for h, with a cfg from [Resolve] whose level is not Off.
@@ -173,6 +175,7 @@ func (s *Sanitizer) admit(b *block, r Request, site *stack.Trace) []byte {
 	b.paint()
 	s.blocks.add(b)
 	s.count(b, 1)
+	s.announce(b)
 	return b.bytes()
 }
 
@@ -211,6 +214,7 @@ func (s *Sanitizer) Free(addr uintptr, sizeHint int, owner header.State, found *
 	if b.admitted != nil {
 		b.admitted.Dismiss(b.size, b.align)
 	}
+	s.announce(b)
 	s.detain(b, found)
 	return true, damage
 }
@@ -237,6 +241,7 @@ func (s *Sanitizer) Shrink(addr uintptr, n int) bool {
 	s.depotOf(b).ResizeExternal(n - b.size)
 	b.size = n
 	b.paint()
+	s.announce(b)
 	return true
 }
 
@@ -264,6 +269,7 @@ func (s *Sanitizer) Close() (damage []*debug.Report) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	damage = s.checkAll()
+	s.withdrawAll()
 	s.blocks, s.freed, s.stuck = table{}, quarantines{}, nil
 	s.guards.refund(s.guards.used)
 	return damage
