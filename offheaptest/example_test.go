@@ -39,3 +39,20 @@ func ExampleFailAlloc() {
 	// allocation 1 is handled: true
 	// allocation 2 is handled: true
 }
+
+// In a package whose tests share a heap, TestMain is
+//
+//	os.Exit(offheaptest.Check(heap, m.Run))
+func ExampleCheck() {
+	heap := offheap.Must(offheap.NewHeap(offheap.Config{}))
+	defer heap.Close()
+
+	code := offheaptest.Check(heap, func() int {
+		if useTwoBlocks(heap) != nil {
+			return 1
+		}
+		return 0
+	})
+	fmt.Println("exit code", code)
+	// Output: exit code 0
+}

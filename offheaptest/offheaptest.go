@@ -7,7 +7,6 @@
 package offheaptest
 
 import (
-	"errors"
 	"os"
 	"sync"
 	"testing"
@@ -18,11 +17,12 @@ import (
 	"github.com/offheap/offheap/internal/sanitizer"
 )
 
-// NewHeap returns a heap that fails the test on any misuse, also one whose error
-// the code under test ignores. When the test ends, the heap is verified and
-// closed, and a leak fails the test too.
+// NewHeap returns a heap that fails the test on any misuse that it finds, also one
+// whose error the code under test ignores. When the test ends, the heap is verified
+// and closed, and a leak fails the test too.
 //
-// Its level is [debug.Full], or [debug.Guard] if OFFHEAP_DEBUG asks for that.
+// Its level is [debug.Full], or [debug.Guard] if OFFHEAP_DEBUG asks for that. Only
+// Guard finds a read after free, and there NewHeap calls [debug.ReportCrashes].
 func NewHeap(t testing.TB) *offheap.Heap {
 	t.Helper()
 	return NewHeapWithConfig(t, offheap.Config{})
@@ -44,18 +44,29 @@ func NewHeapWithConfig(t testing.TB, cfg offheap.Config) *offheap.Heap {
 	if err != nil {
 		t.Fatal(err)
 	}
+	reportCrashes(h)
 	t.Cleanup(func() {
 		t.Helper()
-		defer w.stop()
+		// Each step is deferred, so that it runs even if OnFault ends the one before.
 		// Trim goes first, or both the others would report the same freed block.
-		for _, step := range []func() error{h.Trim, h.Verify, h.Close} {
-			err := step()
-			if _, told := errors.AsType[*debug.Report](err); err != nil && !told && !errors.Is(err, offheap.ErrClosed) {
-				t.Error(err)
-			}
+		defer w.stop()
+		for _, step := range []func() error{h.Close, h.Verify, h.Trim} {
+			defer func() {
+				t.Helper()
+				if err := step(); isUntold(err) {
+					t.Error(err)
+				}
+			}()
 		}
 	})
 	return h
+}
+
+// reportCrashes explains a fault on h's guard pages, where that can be done.
+func reportCrashes(h *offheap.Heap) {
+	if level := h.DebugLevel(); level == debug.Sampled || level == debug.Guard {
+		_ = debug.ReportCrashes() // the crash would fail the test all the same
+	}
 }
 
 // FailAlloc makes the nth allocation from now fail with [offheap.ErrExhausted],
@@ -86,13 +97,17 @@ type watcher struct {
 }
 
 func (w *watcher) onFault(err error) {
-	w.mu.Lock()
-	if w.t != nil {
-		w.t.Error(err)
-	}
-	w.mu.Unlock()
+	w.fail(err)
 	if w.next != nil {
 		w.next(err)
+	}
+}
+
+func (w *watcher) fail(err error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.t != nil {
+		w.t.Error(err)
 	}
 }
 

@@ -124,3 +124,29 @@ func TestFailAllocRefusesWhatItCannotDo(t *testing.T) {
 		offheaptest.FailAlloc(t, offheaptest.NewHeapWithConfig(t, offheap.Config{Debug: debug.Config{Level: debug.Off}}), 1)
 	})), "is at off")
 }
+
+func TestTheHeapIsClosedThoughOnFaultEndsTheTest(t *testing.T) {
+	var h *offheap.Heap
+	failures := failuresOf(func(t testing.TB) {
+		h = offheaptest.NewHeapWithConfig(t, offheap.Config{
+			Debug: debug.Config{Level: debug.Full}, ReleaseAfter: -1, OnFault: func(error) { runtime.Goexit() },
+		})
+		b := offheap.Must(h.Alloc(10))
+		_, b[0] = h.Free(b), 1 //offheapvet:ignore found as the test ends
+	})
+	require.Len(t, failures, 1)
+	require.ErrorIs(t, h.Verify(), offheap.ErrClosed)
+}
+
+// A finishedTest panics when it is failed, as package testing does once a test has ended.
+type finishedTest struct{ recorder }
+
+func (*finishedTest) Error(...any) { panic("too late") }
+
+func TestAPanicInErrorHoldsNoLock(t *testing.T) {
+	finished := new(finishedTest)
+	h := offheaptest.NewHeap(finished)
+	require.Panics(t, func() { _ = h.Free(make([]byte, 1)) }) //offheapvet:ignore any misuse will do
+	finished.cleanup()
+	require.ErrorIs(t, h.Verify(), offheap.ErrClosed)
+}
