@@ -19,8 +19,8 @@ var Analyzer = &analysis.Analyzer{
 
 It reports memory that is not released on some path, is freed twice, or is used
 after its release; a view that outlives what it shows; a free of what no
-allocator gave; a dropped result of Append, Realloc or Relocate; and a type
-argument that holds Go pointers.
+allocator gave; a dropped result of Append, Realloc or Relocate; a type
+argument that holds Go pointers; and an unsafe.Slice longer than its block.
 
 The comment "//offheapvet:ignore reason" silences the line that it ends, or
 the next if it stands alone.`,

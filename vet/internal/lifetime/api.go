@@ -24,8 +24,8 @@ var (
 	makesArena     = rule{result: result{Kind: arena, Debt: owed}}
 	makesContainer = rule{result: result{Kind: container, Debt: maybeOwed}}
 	movesBlock     = rule{moves, result{Kind: block, Shape: full, Debt: owed, Vital: true}}
-	movesSlice     = rule{moves, result{Kind: block, Debt: owed, Vital: true}}
-	movesValue     = rule{moves, result{Kind: typed, Debt: owed, Vital: true}}
+	relocatesSlice = rule{moves | relocates, result{Kind: block, Vital: true}}
+	relocatesValue = rule{moves | relocates, result{Kind: typed, Vital: true}}
 	opens          = rule{reads, result{Alias: true, Shape: within}}
 	shows          = rule{reads, result{Kind: view, Shape: within}}
 	changes        = rule{effect: reads | empties}
@@ -43,18 +43,18 @@ var rules = byName(map[string]rule{
 	"offheap.Pool: Get GetPtr":                    lendsValue,
 	"offheap.PoolCache: Get GetPtr":               lendsValue,
 	"offheap.Heap: Realloc":                       movesBlock,
-	"offheap.Heap: Relocate":                      movesSlice,
-	"offheap: RelocateSlice":                      movesSlice,
-	"offheap: Relocate":                           movesValue,
-	"offheap.Ptr: Relocate":                       movesValue,
-	"offheap.Slice: Relocate":                     movesSlice,
-	"offheap.String: Relocate":                    movesSlice,
+	"offheap: RelocateSlice":                      relocatesSlice,
+	"offheap: Relocate":                           relocatesValue,
+	"offheap.Heap: Relocate":                      relocatesSlice,
+	"offheap.Ptr: Relocate":                       relocatesValue,
+	"offheap.Slice: Relocate":                     relocatesSlice,
+	"offheap.String: Relocate":                    relocatesSlice,
 	"offheap: Delete FreeSlice":                   {effect: frees},
 	"offheap.Heap: Free":                          {effect: frees},
 	"offheap.Cache: Free":                         {effect: frees},
 	"offheap.Allocator: Free":                     {effect: frees},
-	"offheap.Pool: Put PutPtr":                    {effect: frees},
-	"offheap.PoolCache: Put PutPtr":               {effect: frees},
+	"offheap.Pool: Put":                           {effect: frees},
+	"offheap.PoolCache: Put":                      {effect: frees},
 	"offheap.Ptr: Free":                           {effect: frees},
 	"offheap.Slice: Free":                         {effect: frees},
 	"offheap.String: Free":                        {effect: frees},
@@ -84,7 +84,7 @@ var rules = byName(map[string]rule{
 	"arena.Arena: Close":                          {effect: closes},
 	"adapt: ArenaFrom":                            {result: result{Kind: arena, Lease: forRequest}},
 	"adapt.ArrowAllocator: Allocate":              {result: result{Kind: block, Debt: owed}},
-	"adapt.ArrowAllocator: Reallocate":            movesSlice,
+	"adapt.ArrowAllocator: Reallocate":            {moves, result{Kind: block, Debt: owed, Vital: true}},
 	"adapt.ArrowAllocator: Free":                  {effect: frees},
 	"container: NewBuffer NewVector NewMap":       makesContainer,
 	"container: NewBytesMap NewStringMap":         makesContainer,
@@ -102,7 +102,6 @@ var rules = byName(map[string]rule{
 	"container.BytesMap: Get All Keys Values":     shows,
 	"container.BytesMap: Set Delete Clear":        changes,
 	"container.BytesMap: Close":                   {effect: closes},
-	"container.StringMap: Set Delete Clear":       changes,
 	"container.StringMap: Close":                  {effect: closes},
 	"kv: New":                                     {result: result{Kind: container, Debt: owed}},
 	"kv.Cache: Close":                             {effect: closes},
@@ -190,12 +189,13 @@ func subjectOf(fn *types.Func, in []*types.Var) int {
 }
 
 // argumentEffects says what the library does with its arguments by default. It
-// copies slices and strings, and may store anything else, such as a handle.
+// copies slices and strings, but may return dst, and may store each of the variadic
+// values or anything else, such as a handle.
 func argumentEffects(in []*types.Var) []effect {
 	effects := make([]effect, len(in))
 	for i, v := range in {
 		effects[i] = unknowable
-		if isSequence(v.Type()) && v.Name() != "values" || isAllocator(v.Type()) || kinds[library.TypeName(v.Type())] != noKind {
+		if isSequence(v.Type()) && v.Name() != "values" && v.Name() != "dst" || isAllocator(v.Type()) || kinds[library.TypeName(v.Type())] != noKind {
 			effects[i] = reads
 		}
 	}
@@ -221,9 +221,6 @@ func methodContract(fn *types.Func) *contract {
 		c.Params[0], c.Result = reads, result{Alias: true, From: 1, Shape: holder}
 	default:
 		c.Params[0] = unknowable
-	}
-	if library.Name(fn) == "kv.Cache.Get" {
-		c.Params[2] = unknowable // the result may be dst
 	}
 	return c
 }

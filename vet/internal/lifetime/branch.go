@@ -192,6 +192,12 @@ func (w *walker) settle(s *state, out outcome, t truth) {
 		return
 	}
 	if t == nonzero && out.born.valid() {
+		for p, v := range s.values {
+			if v.object == out.born && out.how&relocates != 0 {
+				v.object = out.ended
+				s.set(p, v)
+			}
+		}
 		s.remove(out.born)
 	}
 	s.update(out.born, func(o *object) { o.debt = noDebt })

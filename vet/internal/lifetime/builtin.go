@@ -2,6 +2,7 @@ package lifetime
 
 import (
 	"go/ast"
+	"go/constant"
 	"go/types"
 )
 
@@ -46,7 +47,12 @@ func (w *walker) builtin(s *state, name string, e *ast.CallExpr) value {
 	case "recover":
 		return value{truth: zero} // paths that panic are not followed
 	case "Add", "Slice", "SliceData", "String", "StringData":
-		return w.evalAll(s, e.Args, len(e.Args))[0].somewhereIn()
+		v := w.evalAll(s, e.Args, len(e.Args))[0]
+		// Whatever the elements are, they take a byte or more.
+		if o := s.objects[v.object]; (name == "Slice" || name == "String") && v.refers() && o.size > 0 && w.constantInt(e.Args[1]) > o.size {
+			w.suspectOverflow(e, o)
+		}
+		return v.somewhereIn()
 	default:
 		for _, arg := range e.Args {
 			if is[*types.Pointer](w.typeOf(arg)) {
@@ -81,4 +87,14 @@ func (w *walker) append(s *state, e *ast.CallExpr) (result value) {
 		}
 	}
 	return result
+}
+
+// constantInt returns the value of e if it is an integer constant, and otherwise 0.
+func (w *walker) constantInt(e ast.Expr) int64 {
+	v := w.info.Types[e].Value
+	if v == nil {
+		return 0
+	}
+	n, _ := constant.Int64Val(constant.ToInt(v))
+	return n
 }

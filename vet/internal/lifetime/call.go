@@ -212,6 +212,13 @@ func (w *walker) result(s *state, c *call, args []value) (v value, born id) {
 	if r.Vital && c.dropped {
 		return value{}, s.add(c.expr.Lparen, object{kind: dropped, debt: owed, born: c.event, name: w.subjectName(c)})
 	}
+	if i := slices.IndexFunc(c.contract.Params, func(e effect) bool { return e&relocates != 0 }); i >= 0 {
+		// If it is the same block, whoever had the old one may as well keep that.
+		old := s.objects[args[i].object]
+		if r.Debt = old.debt; !old.ended.happened() {
+			return args[i], id{}
+		}
+	}
 	if r.Alias {
 		from := args[r.From-1]
 		if r.Kind == noKind || from.truth != zero {
@@ -225,6 +232,9 @@ func (w *walker) result(s *state, c *call, args []value) (v value, born id) {
 	v = value{object: w.create(s, c, r, args), shape: r.Shape}
 	if library.Name(c.callee) == "offheap.MakeSlice" && sameText(c.operand(1), c.operand(2)) {
 		v.shape = full
+	}
+	if strings.Contains(library.Name(c.callee), ".Alloc") {
+		s.update(v.object, func(o *object) { o.size = w.constantInt(c.operand(1)) })
 	}
 	if r.Kind == view {
 		return v, id{} // Peek returns one with its error

@@ -132,3 +132,8 @@ func (w *walker) suspectExposure(o object, ended event) {
 	w.witness(o.exposed.pos, !o.doubted, "escape", fmt.Sprintf("%s, %s from %s, %s but is valid only until %s; %s",
 		cmp.Or(o.name, "this"), what, w.when(o.born), o.exposed.name, until, fix))
 }
+
+func (w *walker) suspectOverflow(e *ast.CallExpr, o object) {
+	w.witness(e.Pos(), !o.doubted, "overflow", fmt.Sprintf("%s has length %d, but %s gave only %d bytes; allocate more, or shorten it",
+		types.ExprString(e), w.constantInt(e.Args[1]), w.when(o.born), o.size))
+}

@@ -121,6 +121,7 @@ type object struct {
 	kind  kind
 	name  string // of the first variable to hold it
 	param int    // 1 + its index, if the caller passed it
+	size  int64  // in bytes, if that is a constant
 	debt  debt
 	lease lease
 

@@ -38,3 +38,10 @@ func dropped(h *offheap.Heap, s offheap.Slice[int], b, c []byte) error {
 	_, err := s.Append(h, 2) // want `result of Append is dropped`
 	return err
 }
+
+func notRelocated(h *offheap.Heap, b []byte, s []int, text offheap.String, slice offheap.Slice[int]) {
+	h.Relocate(b)               // want `result of Relocate is dropped, but it replaces b`
+	offheap.RelocateSlice(h, s) // want `result of RelocateSlice is dropped, but it replaces s`
+	text.Relocate(h)            // want `replaces text`
+	slice.Relocate(h)           // want `replaces slice`
+}

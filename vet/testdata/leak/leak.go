@@ -172,3 +172,18 @@ func inTest(t *testing.T, h *offheap.Heap) {
 	require.NoError(t, err)
 	require.Zero(t, b[0])
 }
+
+func relocated(h *offheap.Heap) error {
+	b := offheap.Must(h.Alloc(8))
+	b, err := h.Relocate(b) // want `block b from Relocate`
+	if err != nil {
+		return h.Free(b)
+	}
+	return nil
+}
+
+func newerKinds(h *offheap.Heap, pool *offheap.Pool[int]) {
+	p, _ := pool.GetPtr()                  // want `object p from GetPtr is not put back`
+	m, _ := container.NewStringMap[int](h) // want `container m`
+	m.Set("key", *p.Get())
+}

@@ -253,3 +253,22 @@ func noBytes(h *offheap.Heap) {
 	offheap.MakeSlice[int](h, 0, 0)
 	offheap.NewString(h, []byte{})
 }
+
+func relocates(h *offheap.Heap, a *arena.Arena, table []*int) error {
+	for i, p := range table {
+		if moved := offheap.Must(offheap.Relocate(h, p)); moved != p {
+			table[i] = moved
+		}
+	}
+	n := offheap.Must(offheap.New[int](a))
+	*offheap.Must(offheap.Relocate(a, n)) = *n
+
+	b := offheap.Must(h.Alloc(8))
+	moved, err := h.Relocate(b)
+	if err != nil {
+		return h.Free(b)
+	}
+	return h.Free(moved)
+}
+
+func byHandle(pool *offheap.Pool[int]) { pool.Put(offheap.Must(pool.GetPtr()).Get()) }

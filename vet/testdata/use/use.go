@@ -152,3 +152,17 @@ func afterClose(h *offheap.Heap) {
 	m.Close()
 	m.Set(nil, nil) // want `m is used after Close`
 }
+
+func afterRelocate(h *offheap.Heap, b []byte, p offheap.Ptr[int], n *int) ([]byte, offheap.Ptr[int], *int) {
+	c, q, m := offheap.Must(h.Relocate(b)), offheap.Must(p.Relocate(h)), offheap.Must(offheap.Relocate(h, n))
+	b[0] = 1     // want `b is used after Relocate at line \d+; use that call's result instead`
+	*p.Get() = 1 // want `p is used after Relocate`
+	*n = 1       // want `n is used after Relocate`
+	return c, q, m
+}
+
+func pastTheEnd(a *arena.Arena) {
+	b := offheap.Must(a.Alloc(6))
+	sink = unsafe.Slice(&b[0], 6)
+	sink = unsafe.String(&b[0], 7) // want `^unsafe.String\(&b\[0\], 7\) has length 7, but Alloc at line \d+ gave only 6 bytes; allocate more, or shorten it$`
+}
