@@ -104,6 +104,7 @@ var rules = byName(map[string]rule{
 	"container.BytesMap: Close":                   {effect: closes},
 	"container.StringMap: Close":                  {effect: closes},
 	"kv: New":                                     {result: result{Kind: container, Debt: owed}},
+	"kv.Cache: All":                               {reads, result{Kind: view, Shape: within, Lease: forCallback}},
 	"kv.Cache: Close":                             {effect: closes},
 })
 
@@ -227,7 +228,4 @@ func methodContract(fn *types.Func) *contract {
 
 // isCopy reports whether a method that returns a t, and has no rule, gives away
 // nothing of its receiver.
-func isCopy(t types.Type) bool {
-	_, isParam := types.Unalias(t).(*types.TypeParam)
-	return isPlain(t) || isSequence(t) || isParam
-}
+func isCopy(t types.Type) bool { return isPlain(t) || isSequence(t) || isTypeParam(t) }

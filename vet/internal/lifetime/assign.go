@@ -46,12 +46,10 @@ func (w *walker) assignAll(s *state, targets, sources []ast.Expr) {
 
 	// What a target refers to is settled before any variable changes.
 	for i, target := range targets {
-		if v := variable(w.info, target); v == nil || w.isShared(place{root: v}) {
-			source := sources[min(i, len(sources)-1)]
-			if !isBlank(target) {
-				w.use(s, values[i], source)
-				w.exposeByStore(s, values[i], target, source)
-			}
+		source := sources[min(i, len(sources)-1)]
+		w.exposeByStore(s, values[i], target, source)
+		if v := variable(w.info, target); !isBlank(target) && (v == nil || w.isShared(place{root: v})) {
+			w.use(s, values[i], source)
 			w.assign(s, target, values[i])
 		}
 	}
@@ -101,7 +99,7 @@ func (w *walker) assignVariable(s *state, root *types.Var, v value) {
 	if !shared {
 		s.set(place{root: root}, v)
 		s.update(v.object, func(o *object) {
-			if o.name == "" && v.refers() {
+			if o.name == "" && v.refers() && root.Name() != "_" {
 				o.name = root.Name()
 			}
 		})

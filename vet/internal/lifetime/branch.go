@@ -175,7 +175,7 @@ func (w *walker) learn(s *state, e ast.Expr, v value, t truth) bool {
 	if v.outcome != (outcome{}) {
 		w.settle(s, v.outcome, t)
 	}
-	if o := s.objects[v.object]; t == zero && v.refers() && o.debt != noDebt && !o.ended.happened() {
+	if o := s.objects[v.object]; t == zero && v.refers() && o.born.happened() && o.param == 0 && !o.ended.happened() {
 		s.remove(v.object) // nil, or empty, so there is no block
 	}
 	return true
@@ -188,8 +188,16 @@ func (w *walker) settle(s *state, out outcome, t truth) {
 			s.set(p, value{truth: t})
 		}
 	}
+	if out.isOK {
+		t = t.not()
+	}
 	if t == zero {
 		return
+	}
+	for i, o := range s.objects {
+		if t == nonzero && o.withOwner && o.ended.pos == out.emptied {
+			s.remove(i) // nothing may have changed
+		}
 	}
 	if t == nonzero && out.born.valid() {
 		for p, v := range s.values {

@@ -10,6 +10,10 @@ func (w *walker) conversion(s *state, e *ast.CallExpr) value {
 	to, from := w.typeOf(e), w.typeOf(e.Args[0])
 	v := w.eval(s, e.Args[0])
 	switch {
+	case isTypeParam(from), isTypeParam(to):
+		w.use(s, v, e.Args[0])
+		w.keep(s, v) // it may or may not be copied
+		return value{}
 	case isSequence(from) && (is[*types.Array](to) || isSequence(to) && isString(to) != isString(from)):
 		if w.use(s, v, e.Args[0]); is[*types.Slice](to) {
 			return value{shape: onGoHeap, cause: e}

@@ -61,7 +61,7 @@ func (w *walker) resolve(e *ast.CallExpr, prefix string) *call {
 		if selection.Kind() == types.MethodVal {
 			c.operands = append([]ast.Expr{sel.X}, e.Args...)
 		}
-		if len(selection.Index()) > 1 && !isAllocator(fn.Signature().Recv().Type()) {
+		if len(selection.Index()) > 1 && !isHeap(fn.Signature().Recv().Type()) {
 			return c // the receiver is an embedded field, and not sel.X
 		}
 	}
@@ -139,7 +139,9 @@ func (w *walker) apply(s *state, c *call, args []value) []value {
 			w.blur(s, v)
 		}
 		if c.effect(i)&empties != 0 && v.refers() {
-			w.empty(s, v.object, c.event)
+			if w.empty(s, v.object, c.event) {
+				out.emptied = c.event.pos
+			}
 		}
 	}
 	if c.opaque {
@@ -164,7 +166,11 @@ func (w *walker) apply(s *state, c *call, args []value) []value {
 	switch {
 	case makesError(fn):
 		results[0].truth = nonzero
+	case library.Name(fn) == "container.Buffer.Peek": // its view comes even with an error
 	case canFail(fn.Signature()):
+		results[len(results)-1].outcome = out
+	case out != outcome{} && out.how == 0 && endsInBool(fn.Signature()):
+		out.isOK = true
 		results[len(results)-1].outcome = out
 	}
 	return results
@@ -236,9 +242,6 @@ func (w *walker) result(s *state, c *call, args []value) (v value, born id) {
 	if strings.Contains(library.Name(c.callee), ".Alloc") {
 		s.update(v.object, func(o *object) { o.size = w.constantInt(c.operand(1)) })
 	}
-	if r.Kind == view {
-		return v, id{} // Peek returns one with its error
-	}
 	return v, v.object
 }
 
@@ -257,7 +260,7 @@ func (w *walker) create(s *state, c *call, r result, args []value) id {
 	}
 	if w.passesArena(s, c, args, r.From-1) {
 		o.debt, o.inArena = noDebt, true
-	} else if o.debt == maybeOwed && isHeap(w.typeOf(c.operand(r.From-1))) {
+	} else if o.debt == maybeOwed && (isHeap(w.typeOf(c.operand(r.From-1))) || isHeap(inputs(c.function().Signature())[r.From-1].Type())) {
 		o.debt = owed
 	}
 	born := s.add(c.expr.Lparen, o)

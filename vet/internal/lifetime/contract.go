@@ -68,6 +68,11 @@ func canFail(sig *types.Signature) bool {
 	return n > 0 && isError(sig.Results().At(n-1).Type())
 }
 
+func endsInBool(sig *types.Signature) bool {
+	n := sig.Results().Len()
+	return n > 0 && types.Identical(sig.Results().At(n-1).Type(), types.Typ[types.Bool])
+}
+
 // isPlain reports whether t is a number or a boolean, which refers to nothing.
 func isPlain(t types.Type) bool {
 	basic, ok := t.Underlying().(*types.Basic)
@@ -80,6 +85,11 @@ func isSequence(t types.Type) bool { return is[*types.Slice](t) || isString(t) }
 func isString(t types.Type) bool {
 	basic, ok := t.Underlying().(*types.Basic)
 	return ok && basic.Info()&types.IsString != 0
+}
+
+func isTypeParam(t types.Type) bool {
+	_, ok := types.Unalias(t).(*types.TypeParam)
+	return ok
 }
 
 // is reports whether t's underlying type is a T.

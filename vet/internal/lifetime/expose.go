@@ -13,7 +13,11 @@ import (
 // exposeByStore checks that v, the value of source, may be stored in target.
 func (w *walker) exposeByStore(s *state, v value, target, source ast.Expr) {
 	root, o := rootOf(w.info, target), s.objects[v.object]
-	if root == nil || !isBorrowed(v, o) || w.isLocal(root) || o.lease != forCallback && !isGlobal(root) || w.isUndone(target) {
+	if root == nil || !isBorrowed(v, o) {
+		return
+	}
+	outlives := isGlobal(root) || o.lease == forCallback && !contains(o.scope, root.Pos())
+	if !outlives || w.isUndone(target) {
 		return
 	}
 	where := "is stored in "
@@ -37,7 +41,7 @@ func (w *walker) exposeToGoroutine(s *state, v value, stmt ast.Stmt, e ast.Expr)
 }
 
 func isBorrowed(v value, o object) bool {
-	return v.shape != outgrown && (o.lease != noLease || o.inArena) && !o.ended.happened()
+	return v.shape != outgrown && !o.ended.happened() && (o.lease == forRequest || o.inArena || o.lease == forCallback && o.scope != nil)
 }
 
 // expose suspects leased memory at once. Other memory of an arena is suspected

@@ -92,9 +92,10 @@ func (w *walker) nextElement(s *state, stmt *ast.RangeStmt, operand value) {
 			continue
 		}
 		var v value
-		// An iterator that is itself a view yields views, of whatever is not a copy.
-		if o := s.objects[operand.object]; isIterator && o.kind == view && isSequence(w.typeOf(e)) && stmt.Tok == token.DEFINE {
-			v = value{object: s.add(e.Pos(), object{kind: view, owner: o.owner, lease: o.lease, born: o.born}), shape: within}
+		// An iterator that is itself a view yields views. Its strings are copies.
+		if o := s.objects[operand.object]; isIterator && o.kind == view && is[*types.Slice](w.typeOf(e)) && stmt.Tok == token.DEFINE {
+			element := object{kind: view, owner: o.owner, lease: o.lease, scope: stmt, born: o.born}
+			v = value{object: s.add(e.Pos(), element), shape: within}
 		}
 		w.assign(s, e, v)
 	}

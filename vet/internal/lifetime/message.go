@@ -120,6 +120,9 @@ func (w *walker) suspectExposure(o object, ended event) {
 	switch o.lease {
 	case forCallback:
 		what, until = "a view", "the callback returns"
+		if _, ok := o.scope.(*ast.RangeStmt); ok {
+			until = "the loop's body ends"
+		}
 	case forRequest:
 		what, until = "request-arena memory", "the handler returns"
 	default:

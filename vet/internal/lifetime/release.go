@@ -55,30 +55,35 @@ func (w *walker) end(s *state, i id, by event, withOwner bool) {
 	w.endOwned(s, i, by)
 }
 
-func (w *walker) endOwned(s *state, owner id, by event) {
+// endOwned reports whether the owner has anything to end.
+func (w *walker) endOwned(s *state, owner id, by event) (found bool) {
 	for i, o := range s.objects {
 		if o.owner == owner {
 			w.end(s, i, by, true)
+			found = true
 		}
 	}
+	return found
 }
 
-// empty ends what an arena, a mark or a container owns.
-func (w *walker) empty(s *state, i id, by event) {
-	o := s.objects[i]
-	w.endOwned(s, i, by)
+// empty ends what an arena, a mark or a container owns, and reports whether there was any.
+func (w *walker) empty(s *state, i id, by event) bool {
 	s.update(i, func(o *object) { o.emptied, o.top = true, id{} })
-	if o.kind != mark {
-		return
+	if o := s.objects[i]; o.kind == mark {
+		s.rewind(o.owner)
 	}
-	// The arena goes back to the mark before this one.
-	for j, ancestor := range s.lineage(o.owner) {
-		if ancestor.kind != mark {
-			s.update(j, func(a *object) {
-				if a.top = o.owner; o.owner == j {
-					a.top = id{}
-				}
-			})
+	return w.endOwned(s, i, by)
+}
+
+// rewind makes to, which is a mark or the arena itself, the owner of what the arena
+// allocates next.
+func (s *state) rewind(to id) {
+	for i, o := range s.lineage(to) {
+		if o.kind != mark {
+			if o.top = to; to == i {
+				o.top = id{}
+			}
+			s.objects[i] = o
 			return
 		}
 	}

@@ -33,7 +33,7 @@ func standardContract(fn *types.Func) *contract {
 	isMethod := sig.Recv() != nil
 	c := uniform(sig, reads)
 	switch {
-	case isMethod && isIO(fn), isMethod && isIn(fn.Pkg(), "encoding/binary", "testing"):
+	case isMethod && isIO(fn), isMethod && isIn(fn.Pkg(), "encoding/binary", "testing") && returnsOnly(sig, isPlain):
 		c.Params[0] = unknowable
 	case isIn(fn.Pkg(), "github.com/stretchr/testify/require") && strings.HasPrefix(name, "NoError"):
 		c.Params[1] = needsNil

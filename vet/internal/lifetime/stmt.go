@@ -217,6 +217,9 @@ func (w *walker) declare(s *state, spec *ast.ValueSpec) {
 
 func (w *walker) setResults(s *state, stmt *ast.ReturnStmt) {
 	for i, v := range w.evalAll(s, stmt.Results, w.frame.results.Len()) {
+		if o := s.objects[v.object]; o.lease == forCallback && isBorrowed(v, o) {
+			w.expose(s, v, event{stmt.Pos(), "is returned"})
+		}
 		if w.frame.deferred {
 			w.keep(s, v)
 		} else {

@@ -60,7 +60,7 @@ func describe(s *state, v value) result {
 		return result{}
 	case o.param != 0:
 		return result{Alias: true, From: o.param, Shape: min(v.shape, within)}
-	case !v.shape.starts() && o.debt != noDebt, o.kind == mark:
+	case !v.shape.starts() && o.debt != noDebt, o.kind == mark, o.scope != nil && o.lease == forCallback:
 		return result{}
 	}
 	r := result{Kind: o.kind, Shape: min(v.shape, within), Debt: o.debt, Lease: o.lease, From: s.objects[o.owner].param}

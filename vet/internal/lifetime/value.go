@@ -12,7 +12,7 @@ type value struct {
 	shape   shape
 	cause   ast.Expr // what made the shape interior, onGoHeap or outgrown
 	truth   truth
-	outcome outcome // for an error
+	outcome outcome // for an error, or an ok
 }
 
 // A shape says how a value relates to its object.
@@ -86,11 +86,13 @@ const (
 
 func (t truth) not() truth { return [...]truth{unknown, nonzero, zero}[t] }
 
-// An outcome lists what a call did on condition that its error is nil. Until the
-// error is examined, the state is that of success.
+// An outcome lists what a call did on condition that it succeeded, which its last
+// result tells. Until that is examined, the state is that of success.
 type outcome struct {
 	born, ended id
-	how         effect // by which it ended
+	how         effect    // by which it ended
+	emptied     token.Pos // the call, if it ended what an argument owns
+	isOK        bool      // the result is true on success, and not a nil error
 }
 
 // A place is a variable, or a chain of fields that starts at one.
@@ -124,6 +126,7 @@ type object struct {
 	size  int64  // in bytes, if that is a constant
 	debt  debt
 	lease lease
+	scope ast.Node // of a lease for a callback: the literal, or the range statement
 
 	owner   id   // the arena, mark or container that it ends with
 	inArena bool // so freeing it does nothing

@@ -59,7 +59,7 @@ func (w *walker) walk(s *state) {
 		default:
 			o := object{kind: k, name: param.Name(), param: 1 + i}
 			if w.lender.happened() {
-				o.lease, o.born = forCallback, w.lender
+				o.lease, o.scope, o.born = forCallback, w.fn, w.lender
 			}
 			s.set(place{root: param}, value{object: s.add(param.Pos(), o)})
 		}

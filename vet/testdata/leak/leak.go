@@ -187,3 +187,7 @@ func newerKinds(h *offheap.Heap, pool *offheap.Pool[int]) {
 	m, _ := container.NewStringMap[int](h) // want `container m`
 	m.Set("key", *p.Get())
 }
+
+func embedded(server struct{ *offheap.Heap }) {
+	server.Alloc(8) // want `block from Alloc`
+}

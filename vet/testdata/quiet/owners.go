@@ -3,6 +3,7 @@ package quiet
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"net/http"
 	"slices"
@@ -211,4 +212,49 @@ func goodFrees(h *offheap.Heap, given, data []byte) {
 	longer, clone := append(b, 1), append(b[:0:0], b...)
 	h.Free(b)
 	fmt.Print(longer, clone)
+}
+
+func viewsOfNothing(m *container.BytesMap, k []byte) {
+	v, ok := m.Get(k)
+	if !ok {
+		m.Set(k, nil)
+	}
+	fmt.Print(v)
+
+	if v, _ = m.Get(k); v == nil {
+		m.Set(k, nil)
+	}
+	fmt.Print(v)
+}
+
+func nothingChanged(m *container.BytesMap, k, other []byte) {
+	v, _ := m.Get(k)
+	if m.Delete(other) {
+		return
+	}
+	if err := m.Set(other, v); err != nil {
+		fmt.Print(v)
+	}
+}
+
+func text[S ~string | ~[]byte](s S) string { return string(s) }
+
+func copiedOrNot(h *offheap.Heap) string {
+	b := offheap.Must(h.Alloc(8))
+	b = binary.BigEndian.AppendUint16(b[:0], 1)
+	defer h.Free(b)
+
+	c := offheap.Must(h.Alloc(8))
+	defer h.Free(c)
+	return text(c)
+}
+
+type request struct {
+	*arena.Arena
+	id int
+}
+
+func embedded(r *request) int {
+	r.Close()
+	return r.id
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/arena"
 	"github.com/stretchr/testify/require"
 )
 
