@@ -132,10 +132,14 @@ func (a *Arena) Peak() int { return max(a.peak, a.Used()) }
 // Any damage that it finds goes to the heap's OnFault. On a closed arena it does
 // nothing.
 func (a *Arena) Reset() {
-	_ = a.unwind(Mark{}, func() error { // the heap tells OnFault
-		a.empty()
-		return a.spent.free(a.heap)
-	})
+	_ = a.unwind(Mark{}, a.freeAll) // the heap has told OnFault
+}
+
+// freeAll is not a closure in Reset: inlined, that would be named for Reset's caller,
+// and a report would take it for the user's code.
+func (a *Arena) freeAll() error {
+	a.empty()
+	return a.spent.free(a.heap)
 }
 
 // Close runs the cleanups, gives all memory back to the heap, and returns any
