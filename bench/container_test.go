@@ -2,6 +2,9 @@ package bench
 
 import (
 	"bytes"
+	"encoding/binary"
+	"fmt"
+	"math/rand/v2"
 	"testing"
 
 	"github.com/offheap/offheap"
@@ -169,4 +172,38 @@ func BenchmarkBuffer(b *testing.B) {
 			}
 		}
 	})
+}
+
+// BenchmarkBytesMapChurn deletes one entry among 20,000 and stores another, with
+// values of up to the given size.
+func BenchmarkBytesMapChurn(b *testing.B) {
+	const entries = 20_000
+	churn := func(b *testing.B, most int, set func(key, value []byte) error, remove func(key []byte)) {
+		r, key, value := rand.New(rand.NewPCG(1, 1)), make([]byte, 8), make([]byte, most)
+		for i := -entries; i < b.N; i++ {
+			if i == 0 {
+				b.ResetTimer()
+			}
+			binary.LittleEndian.PutUint64(key, uint64((i+entries)*7919%entries))
+			remove(key)
+			if err := set(key, value[:r.IntN(most)]); err != nil {
+				b.Fatal(err)
+			}
+		}
+		b.StopTimer()
+	}
+	for _, most := range []int{200, 2000, 20_000} {
+		b.Run(fmt.Sprintf("size=%d/impl=bytesmap", most), func(b *testing.B) {
+			m := container.NewBytesMap(containerHeap(b))
+			defer m.Close()
+			churn(b, most, m.Set, func(key []byte) { m.Delete(key) })
+		})
+		b.Run(fmt.Sprintf("size=%d/impl=builtin", most), func(b *testing.B) {
+			m := map[string][]byte{}
+			churn(b, most, func(key, value []byte) error {
+				m[string(key)] = bytes.Clone(value)
+				return nil
+			}, func(key []byte) { delete(m, string(key)) })
+		})
+	}
 }

@@ -3,6 +3,7 @@ package container
 import (
 	"fmt"
 	"slices"
+	"sync"
 	"unicode/utf8"
 
 	"github.com/offheap/offheap"
@@ -15,11 +16,20 @@ import (
 //
 // Reading and Reset keep the memory for later writes; Shrink and Close give it
 // back.
+//
+// # Sending a Buffer
+//
+// Close may be called on any goroutine, more than once, and during a Read or a
+// WriteTo. So a Buffer can be the body of an HTTP request, which the transport
+// reads and closes on goroutines of its own, perhaps after the response has come.
+// Set the request's ContentLength to Len, as the example does, or the body is sent
+// in chunks. From then on, call nothing but Close.
 type Buffer struct {
 	buf    []byte // starts the block; buf[off:] is unread
 	off    int
 	undo   undo
-	source source
+	extent extent
+	mu     sync.Mutex // orders Close with Read and WriteTo; not held during a caller's Write
 }
 
 // undo tells what UnreadByte and UnreadRune may take back. A positive value is
@@ -32,7 +42,11 @@ const (
 )
 
 // NewBuffer returns an empty Buffer that takes its memory from a.
-func NewBuffer(a offheap.Allocator) *Buffer { return &Buffer{source: source{allocator: a}} }
+func NewBuffer(a offheap.Allocator) *Buffer {
+	b := new(Buffer)
+	b.extent.init(a)
+	return b
+}
 
 // Len returns the number of unread bytes.
 func (b *Buffer) Len() int { return len(b.buf) - b.off }
@@ -45,75 +59,112 @@ func (b *Buffer) Available() int { return cap(b.buf) - len(b.buf) }
 
 // AvailableBuffer returns an empty view with a capacity of Available, to append
 // to and then pass to Write.
-func (b *Buffer) AvailableBuffer() []byte { return b.buf[len(b.buf):] }
+func (b *Buffer) AvailableBuffer() []byte {
+	b.extent.noteView()
+	return b.buf[len(b.buf):]
+}
 
 // Bytes returns a view of the unread bytes.
-func (b *Buffer) Bytes() []byte { return slices.Clip(b.buf[b.off:]) }
+func (b *Buffer) Bytes() []byte {
+	b.extent.noteView()
+	return b.unread()
+}
+
+func (b *Buffer) unread() []byte { return slices.Clip(b.buf[b.off:]) }
 
 // String returns a copy of the unread bytes, or "<nil>" for a nil Buffer.
 func (b *Buffer) String() string {
 	if b == nil {
 		return "<nil>"
 	}
-	return string(b.Bytes())
+	return string(b.unread())
 }
 
 // Reset empties the Buffer and keeps its memory.
-func (b *Buffer) Reset() { b.buf, b.off, b.undo = b.buf[:0], 0, undoNothing }
+func (b *Buffer) Reset() {
+	b.extent.change.begin()
+	defer b.extent.change.end()
+	b.rewind()
+	b.endViews()
+}
+
+func (b *Buffer) rewind() { b.buf, b.off, b.undo = b.buf[:0], 0, undoNothing }
 
 // Truncate keeps the first n unread bytes. The error matches [offheap.ErrSize]
 // if n is negative or more than Len.
 func (b *Buffer) Truncate(n int) error {
+	b.extent.change.begin()
+	defer b.extent.change.end()
 	switch {
-	case b.source.closed:
+	case b.extent.closed:
 		return offheap.ErrClosed
 	case n < 0 || n > b.Len():
 		return fmt.Errorf("%w: cannot truncate %d bytes to %d", offheap.ErrSize, b.Len(), n)
 	case n == 0:
-		b.Reset()
+		b.rewind()
 	default:
 		b.buf, b.undo = b.buf[:b.off+n], undoNothing
 	}
+	b.endViews()
 	return nil
 }
 
 // Grow makes room for n more bytes, so that writing them cannot fail.
 func (b *Buffer) Grow(n int) error {
-	if uint(n) <= uint(b.Available()) && !b.source.closed {
+	if uint(n) <= uint(b.Available()) && !b.extent.closed {
 		return nil
 	}
+	b.extent.change.beginRare()
+	defer b.extent.change.end()
 	return b.makeRoom(n, nil)
 }
 
-// Shrink moves the unread bytes to a block of just their size. An empty Buffer
-// frees its memory, and cannot fail to.
+// Shrink cuts the block down to the size of the unread bytes. An empty Buffer frees
+// its memory, and cannot fail to.
 func (b *Buffer) Shrink() error {
-	if b.source.closed {
+	b.extent.change.begin()
+	defer b.extent.change.end()
+	switch {
+	case b.extent.closed:
 		return offheap.ErrClosed
-	}
-	if b.Len() == 0 {
-		b.adopt(nil)
-	}
-	if b.Len() == b.Cap() {
+	case b.Len() == 0:
+		b.adopt(nil, nil)
+		return nil
+	case b.Len() == b.Cap():
 		return nil
 	}
-	return b.move(b.Len(), nil)
+	if b.off > 0 {
+		b.slide(nil) // so that the block can be cut where it lies
+	}
+	fresh, err := b.extent.shrink(b.Len())
+	if err == nil {
+		b.settle(fresh, nil)
+	}
+	return err
 }
 
-// Close frees the Buffer's memory and ends its use. A second Close returns nil.
+// Close frees the Buffer's memory and ends its use. If a WriteTo is under way, the
+// memory is freed when its writer returns. A second Close returns nil.
 func (b *Buffer) Close() error {
-	b.adopt(nil)
-	return b.source.close()
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.extent.change.begin()
+	defer b.extent.change.end()
+	return b.extent.close(func() {
+		b.rewind()
+		b.adopt(nil, nil)
+	})
 }
 
 // makeRoom makes room for n bytes after the unread ones, and appends tail, which
 // is at most that long and may lie in the present block.
 func (b *Buffer) makeRoom(n int, tail []byte) error {
-	if b.source.closed {
+	if b.extent.closed {
 		return offheap.ErrClosed
 	}
+	canSlide := b.off == 0 || !b.extent.holds(tail)
+	fits := n >= 0 && n <= b.Cap()-b.Len() && canSlide
 	// Sliding down is paid for by the reads, if it moves no more than they took.
-	fits := n >= 0 && n <= b.Cap()-b.Len() && !b.holds(tail)
 	if !fits || b.Len() > b.off {
 		size, err := grownCapacity(b.Len(), n, b.Cap(), mem.MaxSize)
 		if err != nil {
@@ -122,47 +173,92 @@ func (b *Buffer) makeRoom(n int, tail []byte) error {
 		if b.Len()+n <= b.Cap()/2 {
 			size = b.Cap() // only tail is in the way
 		}
-		if err := b.move(max(size, minBlockBytes), tail); err == nil || !fits {
+		g := growth{need: b.Len() + n, want: max(size, minBlockBytes), size: 1, mustMove: !canSlide}
+		if fits {
+			g.need = g.want
+		}
+		if fresh, err := b.extent.grow(g); err == nil {
+			b.settle(fresh, tail)
+			return nil
+		} else if !fits {
 			return err
 		}
 	}
-	b.buf = append(append(b.buf[:0], b.Bytes()...), tail...)
-	b.off, b.undo = 0, undoNothing
+	b.slide(tail)
 	return nil
 }
 
-// holds reports whether p is a view of the block.
-func (b *Buffer) holds(p []byte) bool {
-	return len(p) > 0 && mem.Addr(p)-mem.Addr(b.buf) < uintptr(cap(b.buf))
-}
-
-// move puts the unread bytes and then tail in a new block of the given size.
-func (b *Buffer) move(size int, tail []byte) error {
-	block, err := b.source.alloc(size, 1)
-	if err != nil {
-		return err
+// settle puts the unread bytes and then tail at the start of a fresh block or, if
+// that is nil, of the present one.
+func (b *Buffer) settle(fresh, tail []byte) {
+	if fresh == nil {
+		b.slide(tail)
+	} else {
+		b.adopt(fresh, tail)
 	}
-	b.adopt(append(append(block[:0], b.Bytes()...), tail...))
-	return nil
 }
 
-// adopt frees the block and uses buf instead.
-func (b *Buffer) adopt(buf []byte) {
-	b.source.free(b.buf[:cap(b.buf)])
+// slide moves the unread bytes to the start of the block, and appends tail.
+func (b *Buffer) slide(tail []byte) {
+	buf := slices.Clip(b.extent.block)[:b.Len()]
+	if b.off > 0 {
+		copy(buf, b.unread())
+	}
 	b.buf, b.off, b.undo = buf, 0, undoNothing
+	b.buf = append(buf, tail...)
+	b.endViews()
+}
+
+// adopt copies the unread bytes and then tail to a block, and frees the present one.
+func (b *Buffer) adopt(block, tail []byte) {
+	buf := append(append(slices.Clip(block)[:0], b.unread()...), tail...)
+	b.buf, b.off, b.undo = buf, 0, undoNothing
+	b.extent.adopt(block)
+}
+
+// endViews follows each change after which a view might show other bytes. Reading
+// is not one.
+func (b *Buffer) endViews() {
+	if b.extent.views != nil {
+		b.moveIfViewed()
+	}
+}
+
+func (b *Buffer) moveIfViewed() {
+	b.extent.moveIfViewed()
+	b.buf = b.extent.block[:len(b.buf)]
 }
 
 // Write appends p, which may be a view of b.
 func (b *Buffer) Write(p []byte) (n int, err error) {
-	if len(p) > b.Available() || b.source.closed {
+	buf := b.buf
+	end := len(buf) + len(p)
+	if len(p) == 0 || uint(end) > uint(cap(buf)) || b.extent.views != nil {
+		return b.writeSlow(p)
+	}
+	copy(buf[len(buf):end], p)
+	b.extend(len(buf), end)
+	return len(p), nil
+}
+
+// extend takes in bytes that were stored in the block from its old end on.
+func (b *Buffer) extend(oldEnd, end int) {
+	b.extent.change.expect(len(b.buf) == oldEnd && end <= cap(b.buf))
+	b.buf, b.undo = b.buf[:end], undoNothing
+}
+
+func (b *Buffer) writeSlow(p []byte) (n int, err error) {
+	b.extent.change.beginRare()
+	defer b.extent.change.end()
+	if len(p) > b.Available() || b.extent.closed {
 		if err := b.makeRoom(len(p), p); err != nil {
 			return 0, err
 		}
-		return len(p), nil
+	} else if b.undo = undoNothing; len(p) > 0 {
+		b.buf = append(b.buf, p...)
+		b.endViews()
 	}
-	end := len(b.buf)
-	b.buf, b.undo = b.buf[:end+len(p)], undoNothing
-	return copy(b.buf[end:], p), nil
+	return len(p), nil
 }
 
 // WriteString appends s.
@@ -170,13 +266,12 @@ func (b *Buffer) WriteString(s string) (n int, err error) { return b.Write(strin
 
 // WriteByte appends c.
 func (b *Buffer) WriteByte(c byte) error {
-	if b.Available() == 0 {
-		if err := b.makeRoom(1, nil); err != nil {
-			return err
-		}
+	buf := b.buf
+	if len(buf) == cap(buf) || b.extent.views != nil {
+		_, err := b.writeSlow([]byte{c})
+		return err
 	}
-	b.buf = append(b.buf, c)
-	b.undo = undoNothing
+	b.extend(len(buf), len(append(buf, c)))
 	return nil
 }
 

@@ -5,12 +5,23 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync"
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/internal/mem"
 )
 
-var errChangedDuringIO = errors.New("offheap: Buffer was changed by the reader or writer it was calling")
+var (
+	errChangedDuringIO = errors.New("offheap: Buffer was changed during ReadFrom or WriteTo, " +
+		"by its reader or writer or by concurrent writes")
+	errClosedDuringIO = fmt.Errorf("%w: %w", errChangedDuringIO, offheap.ErrClosed)
+)
+
+// A relay carries bytes from a Buffer on an arena to a writer. It holds the largest
+// datagram.
+type relay [64 << 10]byte
+
+var relays = sync.Pool{New: func() any { return new(relay) }}
 
 // ReadFrom appends what r gives until io.EOF, and returns the count. After an
 // error, what was read before it is in the Buffer. r must not change b, or keep
@@ -21,13 +32,8 @@ func (b *Buffer) ReadFrom(r io.Reader) (n int64, err error) {
 		if err := b.Grow(bytes.MinRead); err != nil && b.Available() == 0 {
 			return n, err
 		}
-		before, room := b.mark(), b.buf[len(b.buf):cap(b.buf)]
 		var got int
-		got, err = r.Read(room)
-		if err := b.checkIO(before, got, len(room)); err != nil {
-			return n, err
-		}
-		b.buf = b.buf[:len(b.buf)+got]
+		got, err = b.readOnce(r)
 		n += int64(got)
 	}
 	if err == io.EOF {
@@ -36,30 +42,76 @@ func (b *Buffer) ReadFrom(r io.Reader) (n int64, err error) {
 	return n, err
 }
 
+func (b *Buffer) readOnce(r io.Reader) (int, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	got, err := b.call(r.Read, b.buf[len(b.buf):cap(b.buf)])
+	if got > 0 {
+		b.buf = b.buf[:len(b.buf)+got]
+		b.endViews()
+	}
+	return got, err
+}
+
 // WriteTo writes the unread bytes to w, and returns how many it took. w must not
 // change b, or keep the slice it is given.
+//
+// It makes one Write, of a view. An arena may be reset as soon as Close returns, so
+// a Buffer on one writes copies instead, of up to 64 KiB each.
 func (b *Buffer) WriteTo(w io.Writer) (n int64, err error) {
-	if b.source.closed {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.extent.closed {
 		return 0, offheap.ErrClosed
 	}
-	b.undo = undoNothing
-	if b.Len() > 0 {
-		before, unread := b.mark(), b.Bytes()
-		took, err := w.Write(unread)
-		if err := b.checkIO(before, took, len(unread)); err != nil {
-			return 0, err
+	var via *relay
+	if b.extent.recycler != nil {
+		via = relays.Get().(*relay)
+		defer relays.Put(via)
+	}
+	for b.undo = undoNothing; b.Len() > 0; {
+		piece := b.Bytes()
+		if via != nil {
+			piece = via[:copy(via[:], piece)]
 		}
+		took, err := b.call(w.Write, piece)
 		b.off += took
-		n = int64(took)
-		if err == nil && took < len(unread) {
+		n += int64(took)
+		if err == nil && took < len(piece) {
 			err = io.ErrShortWrite
 		}
 		if err != nil {
 			return n, err
 		}
 	}
-	b.Reset()
+	b.rewind()
 	return n, nil
+}
+
+// call makes a caller's Read or Write, and checks that it returns a possible count
+// and leaves b alone. It needs b.mu.
+func (b *Buffer) call(f func([]byte) (int, error), p []byte) (count int, err error) {
+	before := b.mark()
+	count, err = b.callPinned(f, p)
+	switch {
+	case b.extent.closed:
+		return 0, errClosedDuringIO
+	case b.mark() != before:
+		return 0, errChangedDuringIO
+	case count < 0 || count > len(p):
+		return 0, fmt.Errorf("%w: a Read or Write of %d bytes returned %d", offheap.ErrSize, len(p), count)
+	}
+	return count, err
+}
+
+// callPinned lets go of b.mu while f runs, so that Close need not wait for it. The
+// memory of p stays allocated until f returns, panics or ends the goroutine.
+func (b *Buffer) callPinned(f func([]byte) (int, error), p []byte) (int, error) {
+	b.extent.pins++
+	defer b.extent.unpin()
+	b.mu.Unlock()
+	defer b.mu.Lock()
+	return f(p)
 }
 
 // A mark records where a Buffer's unread bytes are.
@@ -69,15 +121,3 @@ type mark struct {
 }
 
 func (b *Buffer) mark() mark { return mark{mem.Addr(b.buf), b.off, len(b.buf), cap(b.buf)} }
-
-// checkIO checks that a Read or Write that was offered some bytes has returned a
-// possible count and left b alone.
-func (b *Buffer) checkIO(before mark, count, offered int) error {
-	if b.mark() != before {
-		return errChangedDuringIO
-	}
-	if count < 0 || count > offered {
-		return fmt.Errorf("%w: a Read or Write of %d bytes returned %d", offheap.ErrSize, offered, count)
-	}
-	return nil
-}

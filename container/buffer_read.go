@@ -17,7 +17,7 @@ var (
 
 // orClosed returns err, or ErrClosed if that is the real cause.
 func (b *Buffer) orClosed(err error) error {
-	if b.source.closed {
+	if b.extent.closed {
 		return offheap.ErrClosed
 	}
 	return err
@@ -37,23 +37,30 @@ func (b *Buffer) Peek(n int) ([]byte, error) {
 
 // Next reads up to n bytes and returns a view of them. A negative n reads none.
 func (b *Buffer) Next(n int) []byte {
-	n = max(0, min(n, b.Len()))
-	view := b.buf[b.off:][:n:n]
-	b.off += n
-	b.undo = undoNothing
-	if n > 0 {
+	b.extent.noteView()
+	return b.next(n)
+}
+
+func (b *Buffer) next(n int) []byte {
+	b.extent.change.expect(true)
+	buf, off := b.buf, b.off
+	end := off + max(0, min(n, len(buf)-off))
+	b.off, b.undo = end, undoNothing
+	if end > off {
 		b.undo = undoByte
 	}
-	return view
+	return buf[off:end:end]
 }
 
 // Read moves up to len(p) bytes to p. It returns io.EOF if b is empty and p is
 // not.
 func (b *Buffer) Read(p []byte) (n int, err error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
 	if b.Len() > 0 {
-		return copy(p, b.Next(len(p))), nil
+		return copy(p, b.next(len(p))), nil
 	}
-	b.Reset()
+	b.rewind()
 	if len(p) > 0 {
 		err = io.EOF
 	}
@@ -62,24 +69,25 @@ func (b *Buffer) Read(p []byte) (n int, err error) {
 
 // ReadByte reads one byte. It returns io.EOF if b is empty.
 func (b *Buffer) ReadByte() (byte, error) {
-	if b.Len() == 0 {
-		b.Reset()
+	buf, off := b.buf, b.off
+	if uint(off) >= uint(len(buf)) {
+		b.rewind()
 		return 0, b.orClosed(io.EOF)
 	}
-	b.off++
-	b.undo = undoByte
-	return b.buf[b.off-1], nil
+	b.extent.change.expect(true)
+	b.off, b.undo = off+1, undoByte
+	return buf[off], nil
 }
 
 // ReadRune reads one UTF-8 encoded rune. An invalid encoding reads as
 // [utf8.RuneError], one byte long. It returns io.EOF if b is empty.
 func (b *Buffer) ReadRune() (r rune, size int, err error) {
 	if b.Len() == 0 {
-		b.Reset()
+		b.rewind()
 		return 0, 0, b.orClosed(io.EOF)
 	}
-	r, size = utf8.DecodeRune(b.Bytes())
-	b.off += size
+	r, size = utf8.DecodeRune(b.unread())
+	b.next(size)
 	b.undo = undo(size)
 	return r, size, nil
 }
@@ -118,8 +126,8 @@ func (b *Buffer) ReadString(delim byte) (line string, err error) {
 }
 
 func (b *Buffer) nextThrough(delim byte) ([]byte, error) {
-	if i := bytes.IndexByte(b.Bytes(), delim); i >= 0 {
-		return b.Next(i + 1), nil
+	if i := bytes.IndexByte(b.unread(), delim); i >= 0 {
+		return b.next(i + 1), nil
 	}
-	return b.Next(b.Len()), b.orClosed(io.EOF)
+	return b.next(b.Len()), b.orClosed(io.EOF)
 }

@@ -19,9 +19,14 @@ import (
 // leave. A value may be changed in place through its view; a key must not be.
 type BytesMap struct {
 	source source
+	views  *viewLog
 	seed   maphash.Seed
 	index  table[digest, record]
 	store  store
+
+	// Each time the map falls to half its peak, a sweep goes over the index.
+	peak    int
+	unswept uint64 // the number of positions that it has yet to reach
 
 	// The index has one record for each digest. A key whose digest was taken
 	// when it came goes to spill, which has another seed. It is nearly always nil.
@@ -42,9 +47,10 @@ func NewBytesMap(a offheap.Allocator) *BytesMap {
 
 func (m *BytesMap) init(a offheap.Allocator) {
 	m.seed = maphash.MakeSeed()
-	m.source.allocator = a
+	m.source.init(a)
+	m.views = newViewLog(&m.source)
 	m.index = newTable[digest, record](&m.source)
-	m.store.source = &m.source
+	m.store.source, m.store.watched = &m.source, m.source.watched()
 }
 
 func (m *BytesMap) digest(key []byte) digest { return digest(maphash.Bytes(m.seed, key)) &^ m.ignored }
@@ -74,15 +80,43 @@ func (m *BytesMap) Len() int {
 func (m *BytesMap) Get(key []byte) (value []byte, ok bool) {
 	for ; m != nil; m = m.spill {
 		if found, value := m.find(key); found != nil {
+			m.noteView(found.key)
 			return value, true
 		}
 	}
 	return nil, false
 }
 
+func (m *BytesMap) noteView(d digest) {
+	if m.views != nil {
+		m.views.note(d)
+	}
+}
+
+// endViews moves the records that a watched map has returned views of.
+func (m *BytesMap) endViews() {
+	for ; m != nil && m.views != nil; m = m.spill {
+		m.views.drain(func(d digest) {
+			if entry := m.index.find(d); entry != nil && m.views.allowMove(entry.value.size()) {
+				m.relocate(entry)
+			}
+		})
+	}
+}
+
 // Set stores a copy of value under a copy of key. Either may be a view of m.
 // Replacing a value with one of the same length cannot fail.
 func (m *BytesMap) Set(key, value []byte) error {
+	m.source.change.begin()
+	defer m.source.change.end()
+	err := m.set(key, value)
+	if m.views != nil && err == nil {
+		m.endViews()
+	}
+	return err
+}
+
+func (m *BytesMap) set(key, value []byte) error {
 	size, err := recordSize(len(key), len(value))
 	if err != nil {
 		return err
@@ -92,20 +126,20 @@ func (m *BytesMap) Set(key, value []byte) error {
 	}
 	if m.spill != nil {
 		if _, ok := m.spill.Get(key); ok {
-			return m.spill.Set(key, value)
+			return m.spill.set(key, value)
 		}
 	}
 	d := m.digest(key)
 	entry, added, err := m.index.assign(d)
-	if err != nil {
-		return err
+	if err != nil && m.store.freeSpare() {
+		entry, added, err = m.index.assign(d)
 	}
-	if added {
-		entry.key = d
-		if entry.value, err = m.store.add(size, key, value); err != nil {
-			m.index.remove(d)
-		}
+	switch {
+	case err != nil:
 		return err
+	case added:
+		entry.key = d
+		return m.fill(entry, size, key, value)
 	}
 	if k, _ := entry.value.entry(); bytes.Equal(k, key) {
 		return m.replace(entry, size, key, value)
@@ -113,16 +147,26 @@ func (m *BytesMap) Set(key, value []byte) error {
 	if m.spill == nil {
 		m.spill = NewBytesMap(m.source.allocator)
 	}
-	return m.spill.Set(key, value)
+	return m.spill.set(key, value)
+}
+
+// fill gives a new entry its record, of the given size, or else removes the entry.
+func (m *BytesMap) fill(entry *slot[digest, record], size int, key, value []byte) (err error) {
+	entry.value = 0
+	defer func() { // also if the allocator panics
+		if entry.value == 0 {
+			m.index.remove(entry.key)
+		}
+	}()
+	entry.value, err = m.store.add(size, key, value)
+	return err
 }
 
 // replace gives an entry a new value, which needs a record of the given size.
 func (m *BytesMap) replace(entry *slot[digest, record], size int, key, value []byte) error {
 	old := entry.value
-	if len(old.bytes()) == size {
-		old.setLens(len(key), len(value))
-		_, v := old.entry()
-		copy(v, value)
+	if _, start, end := old.layout(); start == size-len(value) && m.store.padded(end) == m.store.padded(size) {
+		old.write(size, key, value)
 		return nil
 	}
 	r, err := m.store.add(size, key, value)
@@ -130,31 +174,58 @@ func (m *BytesMap) replace(entry *slot[digest, record], size int, key, value []b
 		return err
 	}
 	entry.value = r
-	m.release(old)
+	m.store.remove(old, m.reindex)
 	return nil
 }
 
-// release removes a record that the index no longer leads to, and points the
-// index at the record that takes its place.
-func (m *BytesMap) release(r record) {
-	if m.store.remove(r) {
-		key, _ := r.entry()
-		m.index.find(m.digest(key)).value = r
-	}
+// reindex points the index at a record that has moved.
+func (m *BytesMap) reindex(r record) {
+	key, _ := r.entry()
+	m.index.find(m.digest(key)).value = r
 }
 
 // Delete removes key, which may be a view of m, and reports whether it was
 // present. The BytesMap gives memory back as it empties, in whatever order.
 func (m *BytesMap) Delete(key []byte) bool {
-	for ; m != nil; m = m.spill {
-		if found, _ := m.find(key); found != nil {
-			r := found.value
-			m.index.remove(found.key)
-			m.release(r)
+	m.source.change.begin()
+	defer m.source.change.end()
+	for part := m; part != nil; part = part.spill {
+		if found, _ := part.find(key); found != nil {
+			part.remove(found)
+			part.sweep()
+			m.endViews()
 			return true
 		}
 	}
 	return false
+}
+
+func (m *BytesMap) remove(entry *slot[digest, record]) {
+	defer m.store.remove(entry.value, m.reindex) // also if the allocator panics
+	m.index.remove(entry.key)
+}
+
+// sweep follows a removal. It lets the heap move a few loose records, which piles do
+// not keep together.
+func (m *BytesMap) sweep() {
+	if m.peak = max(m.peak, m.index.len+1); m.unswept == 0 && m.index.len < m.peak/2 {
+		m.peak, m.unswept = m.index.len, positions
+	}
+	if m.unswept == 0 || m.source.heap == nil || m.store.watched || m.index.len == 0 {
+		return
+	}
+	g, next := m.index.groupAt(positions - m.unswept)
+	m.unswept = positions - next
+	for set := g.control.occupied(); set != 0; set = set.rest() {
+		if entry := &g.slots[set.first()]; entry.value.loose() {
+			m.relocate(entry)
+		}
+	}
+}
+
+// relocate lets the heap move an entry's loose record.
+func (m *BytesMap) relocate(entry *slot[digest, record]) {
+	entry.value = looseRecord(m.source.relocate(m.store.bytes(entry.value)))
 }
 
 // All returns an iterator over views of the keys and values. It starts at a
@@ -163,8 +234,12 @@ func (m *BytesMap) Delete(key []byte) bool {
 // key first if it is needed afterwards.
 func (m *BytesMap) All() iter.Seq2[[]byte, []byte] {
 	return func(yield func(key, value []byte) bool) {
-		visit := func(_ digest, r record) bool { return yield(r.entry()) }
-		for part := m; part != nil && part.index.walk(visit); {
+		part := m
+		visit := func(d digest, r record) bool {
+			part.noteView(d)
+			return yield(r.entry())
+		}
+		for part != nil && part.index.walk(visit) {
 			part = part.spill
 		}
 	}
@@ -180,14 +255,17 @@ func (m *BytesMap) Values() iter.Seq[[]byte] { return values(m.All()) }
 
 // Clear removes every entry and frees all of the BytesMap's memory.
 func (m *BytesMap) Clear() {
-	m.index.walk(func(_ digest, r record) bool {
+	m.source.change.begin()
+	defer m.source.change.end()
+	old := m.store
+	m.peak, m.unswept = 0, 0
+	m.store = store{source: old.source, watched: old.watched}
+	m.index.clear(func(r record) {
 		if r.loose() {
-			m.store.remove(r)
+			m.source.free(old.bytes(r))
 		}
-		return true
 	})
-	m.store.freePages()
-	m.index.clear()
+	old.freePages()
 	if m.spill != nil {
 		m.spill.Clear()
 	}
@@ -195,8 +273,7 @@ func (m *BytesMap) Clear() {
 
 // Close frees the BytesMap's memory and ends its use. A second Close returns nil.
 func (m *BytesMap) Close() error {
-	m.Clear()
-	err := m.source.close()
+	err := m.source.close(m.Clear)
 	if m.spill != nil {
 		err = cmp.Or(err, m.spill.Close())
 	}

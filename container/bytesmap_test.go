@@ -30,6 +30,7 @@ func requireSameBytesMap(t *testing.T, want map[string]string, m *BytesMap) {
 	}
 	require.Equal(t, len(want), len(seen))
 	checkTable(t, &m.index)
+	checkStore(t, m)
 }
 
 func TestBytesMapMatchesBuiltin(t *testing.T) {
@@ -48,6 +49,9 @@ func TestBytesMapMatchesBuiltin(t *testing.T) {
 						t.Fatalf("step %d: Get(%q) = %q, %v", step, key, got, ok)
 					}
 					value := randomBytes(r, r.IntN(1<<r.IntN(10)))
+					if i%3 == 0 { // so many of one size that they are piled
+						value = randomBytes(r, max(60<<(i%2*5)-len(key)-r.IntN(8), 0))
+					}
 					switch op := r.IntN(10); {
 					case op == 0 && ok:
 						value = got[r.IntN(len(got)+1):]
@@ -94,7 +98,7 @@ func TestBytesMapLengths(t *testing.T) {
 	m := NewBytesMap(newAllocator(t))
 	defer m.Close()
 	r := rand.New(rand.NewPCG(1, 1))
-	lengths := []int{0, 1, 2, 3, 126, 127, 128, 252, 253, 254, 255, 256, 257, 4096, 70_000}
+	lengths := []int{0, 1, 2, 3, 126, 127, 128, 252, 253, 254, 255, 256, 257, 4096, 16_383, 16_384, 32_763, 32_764, 32_765, 70_000}
 	for _, keyLen := range lengths {
 		key := randomBytes(r, keyLen)
 		for _, valueLen := range lengths {
@@ -167,7 +171,7 @@ func TestBytesMapDoesNotAllocateAtAPageEdge(t *testing.T) {
 		require.NoError(t, m.Set(keyOf(1), nil))
 		require.True(t, m.Delete(keyOf(1)))
 	}
-	require.Equal(t, 2, a.calls, "one segment and one page")
+	require.Equal(t, 2, a.calls, "one segment and one record")
 }
 
 func TestBytesMapClosedInLoop(t *testing.T) {

@@ -53,7 +53,7 @@ func TestBlankFieldsOfKeysAreIgnored(t *testing.T) {
 	defer m.Close()
 	for id := range int32(100) {
 		keys := make([]key, 1)
-		fill(asBytes(keys), 0xee)
+		fill(valueBytes(&keys[0]), 0xee)
 		keys[0].id, keys[0].tail[0].f, keys[0].tail[1].f = id, 0, 0
 		require.NoError(t, m.Set(keys[0], 1))
 	}

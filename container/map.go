@@ -36,7 +36,8 @@ func NewMap[K comparable, V any](a offheap.Allocator) (*Map[K, V], error) {
 		return nil, err
 	}
 	m := new(Map[K, V])
-	m.source.allocator, m.nans.source.allocator = a, a
+	m.source.init(a)
+	m.nans.extent.init(a)
 	m.table = newTable[K, V](&m.source)
 	return m, nil
 }
@@ -57,17 +58,23 @@ func (m *Map[K, V]) Set(key K, value V) error {
 	if key != key { // it holds a NaN
 		return m.nans.Push(slot[K, V]{value, key})
 	}
+	m.source.change.begin()
 	entry, _, err := m.table.assign(key)
-	if err != nil {
-		return err
+	if err == nil {
+		entry.key, entry.value = key, value
 	}
-	entry.key, entry.value = key, value
-	return nil
+	m.source.change.end()
+	return err
 }
 
 // Delete removes key, and reports whether it was present. The Map gives memory
 // back as it empties.
-func (m *Map[K, V]) Delete(key K) bool { return m.table.remove(key) }
+func (m *Map[K, V]) Delete(key K) bool {
+	m.source.change.begin()
+	removed := m.table.remove(key)
+	m.source.change.end()
+	return removed
+}
 
 // All returns an iterator over the entries, in no fixed order. It starts in
 // constant time at an entry chosen at random, so breaking after the first is a
@@ -98,12 +105,13 @@ func (m *Map[K, V]) Values() iter.Seq[V] { return values(m.All()) }
 
 // Clear removes every entry and frees all of the Map's memory.
 func (m *Map[K, V]) Clear() {
-	m.table.clear()
+	m.source.change.begin()
+	defer m.source.change.end()
+	m.table.clear(nil)
 	m.nans.Clear()
 }
 
 // Close frees the Map's memory and ends its use. A second Close returns nil.
 func (m *Map[K, V]) Close() error {
-	m.Clear()
-	return cmp.Or(m.source.close(), m.nans.Close())
+	return cmp.Or(m.source.close(m.Clear), m.nans.Close())
 }

@@ -112,7 +112,7 @@ func TestMapIgnoresPadding(t *testing.T) {
 	m := newMap[[4]padded, int](t, newAllocator(t))
 	for c := range 50 {
 		var key [4]padded
-		fill(asBytes(key[:]), byte(c))
+		fill(valueBytes(&key), byte(c))
 		for i := range key {
 			key[i].a, key[i].b = 1, 2
 		}

@@ -66,14 +66,17 @@ func (s *segment[K, V]) find(key K, h hash) *slot[K, V] {
 
 // claim occupies a slot for a new key, in a segment that is not full.
 func (s *segment[K, V]) claim(h hash) *slot[K, V] {
-	for i := s.home(h.position()); ; i = s.next(i) {
+	i := s.home(h.position())
+	for range s.groups {
 		g := s.group(i)
 		if set := g.control.vacant(); set != 0 {
 			g.control.occupy(set.first(), h)
 			return &g.slots[set.first()]
 		}
 		g.control.addOverflow()
+		i = s.next(i)
 	}
+	panic(errConcurrentWrites) // nothing else fills a segment
 }
 
 // remove vacates key's slot, and reports whether there was one.

@@ -22,6 +22,7 @@ func NewStringMap[V any](a offheap.Allocator) (*StringMap[V], error) {
 	}
 	m := new(StringMap[V])
 	m.entries.init(a)
+	m.entries.views = nil // none reaches the caller
 	return m, nil
 }
 

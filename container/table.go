@@ -1,6 +1,7 @@
 package container
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/offheap/offheap"
@@ -42,6 +43,8 @@ type table[K comparable, V any] struct {
 	len       int
 	version   uint64 // changes whenever a slot is vacated or moved
 	hasSplit  bool   // since the seed was drawn
+	cursor    uint32 // the position at which compaction goes on
+	unswept   int    // segments that it has yet to offer to the heap
 }
 
 func newTable[K comparable, V any](s *source) table[K, V] {
@@ -111,7 +114,11 @@ func (t *table[K, V]) assignSlow(key K, h hash) (found *slot[K, V], added bool, 
 		return found, false, nil
 	}
 	for s.len == s.capacity() {
-		if err := t.grow(t.locate(h.position())); err != nil {
+		err := t.grow(t.locate(h.position()))
+		if errors.Is(err, offheap.ErrExhausted) && t.squeeze() {
+			err = t.grow(t.locate(h.position()))
+		}
+		if err != nil {
 			return nil, false, err
 		}
 		s = &t.directory[t.locate(h.position())]
@@ -145,16 +152,27 @@ func (t *table[K, V]) remove(key K) bool {
 	if s.len <= s.capacity()/4 {
 		t.shrink(h.position())
 	}
+	if t.unswept > 0 && t.version%sweepInterval == 0 {
+		t.sweep()
+	}
 	return true
 }
 
-// clear frees every segment.
-func (t *table[K, V]) clear() {
-	for i := 0; i < len(t.directory); i += t.span(&t.directory[i]) {
-		t.source.free(t.directory[i].block())
-	}
+// clear frees every segment. It calls drop, if that is not nil, with each value.
+func (t *table[K, V]) clear(drop func(V)) {
 	t.reseed()
+	old := *t
 	*t = table[K, V]{hasher: t.hasher, source: t.source, version: t.version + 1}
+	for i := 0; i < len(old.directory); i += old.span(&old.directory[i]) {
+		s := &old.directory[i]
+		for j := 0; drop != nil && j < int(s.groups); j++ {
+			g := s.group(j)
+			for set := g.control.occupied(); set != 0; set = set.rest() {
+				drop(g.slots[set.first()].value)
+			}
+		}
+		t.source.free(s.block())
+	}
 }
 
 // reseed gives an empty table new positions if it has been large. Keys that came
@@ -205,36 +223,16 @@ func (t *table[K, V]) grow(i int) error {
 	return t.resize(next)
 }
 
-// shrink gives back what it can around a position whose segment is sparse.
-func (t *table[K, V]) shrink(position uint64) {
-	for t.depth > 0 {
-		if !t.merge(t.locate(position)) {
-			return
-		}
-	}
-	s := &t.directory[0]
-	groups := s.groups
-	for sparse := s.capacity() / 4; groups > 1 && s.len <= sparse; sparse /= 2 {
-		groups /= 2
-	}
-	// Trying only at powers of two spares an exhausted allocator a call for each
-	// delete. If it fails, the larger segment serves as well.
-	if groups < s.groups && s.len&(s.len-1) == 0 {
-		_ = t.resize(groups)
-	}
-	if t.len == 0 {
-		t.reseed()
-	}
-}
-
 // resize replaces the table's only segment.
 func (t *table[K, V]) resize(groups uint16) error {
 	s, err := t.newSegment(groups, 0)
 	if err != nil {
 		return err
 	}
-	t.rehash(&t.directory[0], [2]*segment[K, V]{&s, &s})
+	old := t.directory[0]
+	t.rehash(&old, [2]*segment[K, V]{&s, &s})
 	t.directory[0] = s
+	t.source.free(old.block())
 	return nil
 }
 
@@ -248,9 +246,10 @@ func (t *table[K, V]) split(i int) error {
 	if err != nil {
 		return err
 	}
+	unused := low.block()
+	defer func() { t.source.free(unused) }() // also if the allocator panics
 	high, err := t.newSegment(old.groups, old.depth+1)
 	if err != nil {
-		t.source.free(low.block())
 		return err
 	}
 	t.rehash(&old, [2]*segment[K, V]{&low, &high})
@@ -264,33 +263,12 @@ func (t *table[K, V]) split(i int) error {
 	if low.depth == t.depth {
 		t.deepest += 2
 	}
+	unused = old.block()
 	return nil
 }
 
-// merge joins the segment at directory index i with its other half, if the two
-// are sparse enough. It allocates nothing, so it works when memory has run out.
-func (t *table[K, V]) merge(i int) bool {
-	span := t.span(&t.directory[i])
-	kept, other := t.directory[i], t.directory[i^span]
-	if other.depth != kept.depth || kept.len+other.len > kept.capacity()/4 {
-		return false
-	}
-	if kept.depth == t.depth {
-		t.deepest -= 2
-	}
-	other.stash(&kept)
-	kept.reset()
-	kept.depth--
-	t.rehash(&other, [2]*segment[K, V]{&kept, &kept})
-	t.install(i&^span, kept)
-	if t.deepest == 0 {
-		t.setDepth(t.depth - 1)
-	}
-	return true
-}
-
-// rehash moves the entries of from, and frees it. The first bit of a position
-// that from's keys do not share chooses the entry's new segment.
+// rehash copies the entries of from. The first bit of a position that from's keys
+// do not share chooses the entry's new segment.
 func (t *table[K, V]) rehash(from *segment[K, V], to [2]*segment[K, V]) {
 	for i := range int(from.groups) {
 		g := from.group(i)
@@ -302,7 +280,6 @@ func (t *table[K, V]) rehash(from *segment[K, V], to [2]*segment[K, V]) {
 			s.len++
 		}
 	}
-	t.source.free(from.block())
 	t.version++
 }
 

@@ -139,3 +139,28 @@ func TestWalkMeetsNoKeyTwiceAcrossANewSeed(t *testing.T) {
 		}
 	}
 }
+
+// Deleting in the order of a walk leaves one part of a table sparse and another full.
+func TestMapMergesBeforeItFails(t *testing.T) {
+	a := newAllocator(t)
+	m := newMap[int64, int64](t, a)
+	for key := range int64(10_000) { // 16 segments
+		must(t, m.Set(key, 0))
+	}
+	inFirstHalf := func(key int64) bool { return m.table.hash(key).position() < positions/2 }
+	for key := range m.Keys() {
+		if inFirstHalf(key) && key%2 == 0 {
+			m.Delete(key)
+		}
+	}
+	limit := a.bytes
+	a.fail = func(int) bool { return a.bytes+segmentBytes > limit }
+	added := 0
+	for key := int64(-1); inFirstHalf(key) || succeeded(t, m.Set(key, 0)); key-- {
+		added++
+	}
+	checkTable(t, &m.table)
+	first := &m.table.directory[0]
+	require.Greater(t, m.table.span(first), 1, "after %d keys", added)
+	require.EqualValues(t, 3, first.depth)
+}

@@ -11,16 +11,12 @@ import (
 	"github.com/offheap/offheap/internal/typecheck"
 )
 
-const (
-	// minBlockBytes is the least that a Vector or a Buffer asks for.
-	minBlockBytes = 64
-	// keptVectorBytes is the size up to which a Vector does not bother to shrink.
-	keptVectorBytes = 4 << 10
-)
+// keptVectorBytes is the size up to which a Vector does not bother to shrink.
+const keptVectorBytes = 4 << 10
 
 // A Vector is a growable array of values that hold no Go pointers. It lies in
-// one block, which doubles when it is full. When removals bring a block of over
-// 4 KiB down to a quarter full, the values move to a smaller one.
+// one block, which doubles when it is full, or grows by less if memory is short.
+// When removals bring a block of over 4 KiB down to a quarter full, it shrinks.
 //
 // An index or a length that is out of range is an error that matches
 // [offheap.ErrSize].
@@ -28,7 +24,7 @@ type Vector[T any] struct {
 	items    []T // the whole block
 	len      int
 	shrinkAt int // falling below this length shrinks the block
-	source   source
+	extent   extent
 }
 
 // NewVector returns an empty Vector that takes its memory from a. The error
@@ -37,7 +33,9 @@ func NewVector[T any](a offheap.Allocator) (*Vector[T], error) {
 	if err := typecheck.PointerFree[T](); err != nil {
 		return nil, err
 	}
-	return &Vector[T]{source: source{allocator: a}}, nil
+	v := new(Vector[T])
+	v.extent.init(a)
+	return v, nil
 }
 
 // Len returns the number of values.
@@ -48,7 +46,10 @@ func (v *Vector[T]) Cap() int { return len(v.items) }
 
 // Slice returns a view of the values, to index, sort or change in place. It is
 // valid until the next call that adds, removes or grows.
-func (v *Vector[T]) Slice() []T { return v.items[:v.len:v.len] }
+func (v *Vector[T]) Slice() []T {
+	v.extent.noteView()
+	return v.items[:v.len:v.len]
+}
 
 // Get returns the value at index i, and whether there is one.
 func (v *Vector[T]) Get(i int) (value T, ok bool) {
@@ -69,18 +70,30 @@ func (v *Vector[T]) Set(i int, value T) error {
 
 // Push adds one value at the end.
 func (v *Vector[T]) Push(value T) error {
-	if v.len == len(v.items) {
-		if err := v.Grow(1); err != nil {
-			return err
-		}
+	items, n := v.items, v.len
+	if uint(n) >= uint(len(items)) || v.extent.views != nil {
+		return v.appendSlow(value)
 	}
-	v.items[v.len] = value
-	v.len++
+	items[n] = value
+	v.extent.change.expect(v.len == n)
+	v.len = n + 1
 	return nil
 }
 
 // Pop removes and returns the last value, and reports whether there was one.
 func (v *Vector[T]) Pop() (value T, ok bool) {
+	items, n := v.items, v.len-1
+	if n < v.shrinkAt || n >= len(items) || v.extent.views != nil {
+		return v.popSlow()
+	}
+	v.extent.change.expect(true)
+	v.len = n
+	return items[n], true
+}
+
+func (v *Vector[T]) popSlow() (value T, ok bool) {
+	v.extent.change.beginRare()
+	defer v.extent.change.end()
 	if v.len == 0 {
 		return value, false
 	}
@@ -91,38 +104,48 @@ func (v *Vector[T]) Pop() (value T, ok bool) {
 
 // Append adds values, which may be a view of v, at the end.
 func (v *Vector[T]) Append(values ...T) error {
-	if len(values) > len(v.items)-v.len || v.source.closed {
-		return v.Insert(v.len, values...)
+	items, n := v.items, v.len
+	if len(values) == 0 || len(values) > len(items)-n || v.extent.views != nil {
+		return v.appendSlow(values...)
 	}
-	v.len += copy(v.items[v.len:], values)
+	copy(items[n:], values)
+	v.extent.change.expect(v.len == n)
+	v.len = n + len(values)
 	return nil
+}
+
+func (v *Vector[T]) appendSlow(values ...T) error {
+	v.extent.change.beginRare()
+	defer v.extent.change.end()
+	return v.insert(v.len, values)
 }
 
 // Insert adds values, which may be a view of v, before index i. An i of Len
 // appends them.
 func (v *Vector[T]) Insert(i int, values ...T) error {
-	if uint(i) > uint(v.len) || v.source.closed {
+	v.extent.change.begin()
+	defer v.extent.change.end()
+	return v.insert(i, values)
+}
+
+func (v *Vector[T]) insert(i int, values []T) error {
+	if uint(i) > uint(v.len) || v.extent.closed {
 		return v.rangeError("index %d", i)
 	}
-	if len(values) <= len(v.items)-v.len {
-		v.len = len(slices.Insert(v.items[:v.len], i, values...)) // in place, as they fit
-		return nil
+	if len(values) > len(v.items)-v.len {
+		if done, err := v.makeRoom(len(values), i, values); done || err != nil {
+			return err
+		}
 	}
-	items, err := v.allocGrown(len(values))
-	if err != nil {
-		return err
-	}
-	copy(items, v.items[:i])
-	copy(items[i:], values)
-	copy(items[i+len(values):], v.items[i:v.len])
-	v.len += len(values)
-	v.adopt(items)
+	v.setLen(len(slices.Insert(v.items[:v.len], i, values...))) // in place, as they fit
 	return nil
 }
 
 // Delete removes the values from index i up to, but not including, index j.
 func (v *Vector[T]) Delete(i, j int) error {
-	if i < 0 || i > j || j > v.len || v.source.closed {
+	v.extent.change.begin()
+	defer v.extent.change.end()
+	if i < 0 || i > j || j > v.len || v.extent.closed {
 		return v.rangeError("range [%d:%d]", i, j)
 	}
 	v.cut(i + copy(v.items[i:], v.items[j:v.len]))
@@ -131,36 +154,39 @@ func (v *Vector[T]) Delete(i, j int) error {
 
 // Resize sets the length to n, by dropping values from the end or adding zeros.
 func (v *Vector[T]) Resize(n int) error {
-	if n < 0 || v.source.closed {
+	v.extent.change.begin()
+	defer v.extent.change.end()
+	if n < 0 || v.extent.closed {
 		return v.rangeError("new length %d", n)
 	}
 	if n <= v.len {
 		v.cut(n)
 		return nil
 	}
-	if err := v.Grow(n - v.len); err != nil {
+	if err := v.grow(n - v.len); err != nil {
 		return err
 	}
 	clear(v.items[v.len:n])
-	v.len = n
+	v.setLen(n)
 	return nil
 }
 
-// Grow makes room for n more values, so that adding them cannot fail.
+// Grow makes room for n more values, so that adding them cannot fail. Removing
+// values may give the room back.
 func (v *Vector[T]) Grow(n int) error {
-	if v.source.closed {
+	v.extent.change.begin()
+	defer v.extent.change.end()
+	return v.grow(n)
+}
+
+func (v *Vector[T]) grow(n int) (err error) {
+	if v.extent.closed {
 		return offheap.ErrClosed
 	}
-	if uint(n) <= uint(len(v.items)-v.len) {
-		return nil
+	if uint(n) > uint(len(v.items)-v.len) {
+		_, err = v.makeRoom(n, v.len, nil)
 	}
-	items, err := v.allocGrown(n)
-	if err != nil {
-		return err
-	}
-	copy(items, v.Slice())
-	v.adopt(items)
-	return nil
+	return err
 }
 
 // All returns an iterator over the indexes and values, in order. The loop may
@@ -191,22 +217,29 @@ func (v *Vector[T]) Values() iter.Seq[T] { return values(v.All()) }
 
 // Clear removes every value and frees the Vector's memory.
 func (v *Vector[T]) Clear() {
+	v.extent.change.begin()
+	defer v.extent.change.end()
 	v.len = 0
 	v.adopt(nil)
 }
 
 // Close frees the Vector's memory and ends its use. A second Close returns nil.
-func (v *Vector[T]) Close() error {
-	v.Clear()
-	return v.source.close()
+func (v *Vector[T]) Close() error { return v.extent.close(v.Clear) }
+
+// setLen changes the length, which ends all views.
+func (v *Vector[T]) setLen(n int) {
+	changed := n != v.len
+	if v.len = n; changed && v.extent.views != nil && mem.SizeOf[T]() > 0 {
+		v.extent.moveIfViewed()
+		v.items = asItems[T](v.extent.block)
+	}
 }
 
 // cut lowers the length to n. Only crossing shrinkAt shrinks the block, so room
 // made by Grow stays until it has been used.
 func (v *Vector[T]) cut(n int) {
 	crossed := n < v.shrinkAt && v.len >= v.shrinkAt
-	v.len = n
-	if crossed {
+	if v.setLen(n); crossed {
 		v.shrink()
 	}
 }
@@ -216,54 +249,69 @@ func (v *Vector[T]) shrink() {
 		v.adopt(nil)
 		return
 	}
-	items, err := v.alloc(2 * v.len)
-	if err != nil {
+	size := mem.SizeOf[T]()
+	switch fresh, err := v.extent.shrink(max(2*v.len, minBlockBytes/size) * size); {
+	case err != nil:
 		v.shrinkAt = v.len/2 + 1 // the larger block serves as well; try again later
-		return
+	case fresh == nil:
+		v.use(v.extent.block)
+	default:
+		copy(asItems[T](fresh), v.items[:v.len])
+		v.adopt(fresh)
 	}
-	copy(items, v.Slice())
-	v.adopt(items)
 }
 
-// allocGrown returns a block with room for extra more values.
-func (v *Vector[T]) allocGrown(extra int) ([]T, error) {
-	most := math.MaxInt
-	if size := mem.SizeOf[T](); size > 0 {
+// makeRoom makes room for n more values. If the Vector has to move for that, it
+// inserts values before index i on the way, since they may lie in the old block.
+func (v *Vector[T]) makeRoom(n, i int, values []T) (moved bool, err error) {
+	size, most := mem.SizeOf[T](), math.MaxInt
+	if size > 0 {
 		most = mem.MaxSize / size
 	}
-	n, err := grownCapacity(v.len, extra, len(v.items), most)
+	want, err := grownCapacity(v.len, n, len(v.items), most)
 	if err != nil {
-		return nil, err
+		return false, err
 	}
-	return v.alloc(n)
-}
-
-// alloc returns a block for at least n values.
-func (v *Vector[T]) alloc(n int) ([]T, error) {
-	size := mem.SizeOf[T]()
 	if size == 0 {
-		return make([]T, n), nil // takes no memory
+		v.items = make([]T, want) // takes no memory
+		return false, nil
 	}
-	n = max(n, minBlockBytes/size)
-	block, err := v.source.alloc(n, size)
+	fresh, err := v.extent.grow(growth{need: v.len + n, want: max(want, minBlockBytes/size), size: size})
 	if err != nil {
-		return nil, err
+		return false, err
 	}
-	return asItems[T](block, n), nil
+	if fresh == nil {
+		v.use(v.extent.block)
+		return false, nil
+	}
+	items := asItems[T](fresh)
+	copy(items, v.items[:i])
+	copy(items[i:], values)
+	copy(items[i+len(values):], v.items[i:v.len])
+	v.len += len(values)
+	v.adopt(fresh)
+	return true, nil
 }
 
-// adopt frees the block and uses items instead.
-func (v *Vector[T]) adopt(items []T) {
-	v.source.free(asBytes(v.items))
-	v.items, v.shrinkAt = items, 0
-	if len(items)*mem.SizeOf[T]() > keptVectorBytes {
-		v.shrinkAt = len(items)/4 + 1
+// adopt uses a block, which may be nil, and frees the present one.
+func (v *Vector[T]) adopt(block []byte) {
+	v.use(block)
+	v.extent.adopt(block)
+}
+
+func (v *Vector[T]) use(block []byte) {
+	v.items, v.shrinkAt = nil, 0
+	if block != nil {
+		v.items = asItems[T](block)
+	}
+	if len(block) > keptVectorBytes {
+		v.shrinkAt = len(v.items)/4 + 1
 	}
 }
 
 // rangeError explains why an index, a range or a length was refused.
 func (v *Vector[T]) rangeError(format string, args ...any) error {
-	if v.source.closed {
+	if v.extent.closed {
 		return offheap.ErrClosed
 	}
 	return fmt.Errorf("%w: %s is out of range for a Vector of length %d",

@@ -1,0 +1,175 @@
+package container
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/internal/mem"
+)
+
+// minBlockBytes is the least that a Vector or a Buffer likes to ask for.
+const minBlockBytes = 64
+
+// An extent is the one block of a Buffer or a Vector.
+type extent struct {
+	source
+	block []byte // on an arena, its capacity is what it may grow to in place
+	views *viewLog
+
+	// While pins is positive, code of the caller's has a view. No memory is freed
+	// until it returns.
+	pins   int
+	parked [][]byte
+}
+
+func (e *extent) init(a offheap.Allocator) {
+	e.source.init(a)
+	e.views = newViewLog(&e.source)
+}
+
+// grownCapacity returns the capacity to move to when extra items do not fit
+// beside length others. It doubles where that stays within most.
+func grownCapacity(length, extra, capacity, most int) (int, error) {
+	if extra < 0 || extra > most-length {
+		return 0, fmt.Errorf("%w: cannot grow a length of %d by %d", offheap.ErrSize, length, extra)
+	}
+	return max(length+extra, capacity+min(capacity, most-capacity)), nil
+}
+
+// A growth asks for room for want items of size bytes, or failing that for as few
+// as need. The items must not come to more than mem.MaxSize.
+type growth struct {
+	need, want, size int
+	mustMove         bool
+}
+
+// grow makes the block larger in place and returns nil, or else returns a new block
+// for the caller to fill and adopt.
+func (e *extent) grow(g growth) (fresh []byte, err error) {
+	if e.recycler != nil {
+		// Doubling past what the arena has already given would take more of it.
+		if held := max(cap(e.block), cap(e.recycler.largest)) / g.size; held >= g.need {
+			g.want = min(g.want, held)
+		}
+	}
+	if !g.mustMove && e.resize(g.want*g.size) {
+		return nil, nil
+	}
+	fresh, err = e.alloc(g.want, g.size)
+	if g.want == g.need || !errors.Is(err, offheap.ErrExhausted) || e.wasInjected(g.want*g.size) {
+		return fresh, err
+	}
+	// A block that moves needs room beside the old one, so this may be its last move.
+	// The first steps down are therefore small ones.
+	slack := g.want - g.need
+	for extra := slack; extra > 0; {
+		if extra > slack/2 {
+			extra -= max(slack/8, 1)
+		} else {
+			extra /= 2
+		}
+		n := (g.need + extra) * g.size
+		if !g.mustMove && e.resize(n) {
+			return nil, nil
+		}
+		if fresh, err := e.tryAlloc(n); err == nil {
+			return fresh, nil
+		}
+	}
+	return nil, err
+}
+
+// tryAlloc is alloc for a request that follows a refused one. A heap does not count
+// it in Stats.Failed again, unless the container has already fallen back.
+func (e *extent) tryAlloc(n int) ([]byte, error) {
+	if e.heap != nil && e.heap.Contains(e.block) {
+		return e.heap.TryAlloc(n)
+	}
+	return e.alloc(n, 1)
+}
+
+// wasInjected reports whether the refusal of n bytes was offheaptest.FailAlloc's,
+// which does not repeat. The test that asked for it is waiting for the error.
+func (e *extent) wasInjected(n int) bool {
+	if !e.watched() {
+		return false
+	}
+	block, err := e.heap.TryAlloc(n)
+	e.free(block)
+	return err == nil
+}
+
+// shrink is like grow, for a size of n bytes that is less than the block's.
+func (e *extent) shrink(n int) (fresh []byte, err error) {
+	if e.resize(n) {
+		return nil, nil
+	}
+	return e.alloc(n, 1)
+}
+
+// resize makes the block n bytes long where it lies, if it can.
+func (e *extent) resize(n int) bool {
+	switch {
+	case e.recycler != nil && n <= cap(e.block):
+		e.block = e.block[:n]
+		return true
+	case e.heap == nil || e.block == nil || e.pins > 0:
+		return false
+	}
+	block, ok := e.heap.Resize(e.block, n)
+	if ok {
+		e.block = block
+	}
+	return ok
+}
+
+// adopt uses block, which may be nil, and frees the present one.
+func (e *extent) adopt(block []byte) {
+	old := e.block
+	if e.block = block; e.views != nil {
+		e.views.drain(func(digest) {})
+	}
+	switch {
+	case old == nil:
+	case e.recycler != nil:
+		if e.recycler.takeBack() {
+			e.recycler.keepIfLargest(old)
+		} else {
+			e.freeNow(old)
+		}
+	case e.pins > 0:
+		e.parked = append(e.parked, old)
+	default:
+		e.freeNow(old)
+	}
+}
+
+func (e *extent) unpin() {
+	for e.pins--; e.pins == 0 && len(e.parked) > 0; {
+		block := e.parked[0]
+		e.parked = e.parked[1:]
+		e.freeNow(block)
+	}
+}
+
+// noteView is called for each view that the container returns.
+func (e *extent) noteView() {
+	if e.views != nil {
+		e.views.note(0)
+	}
+}
+
+// moveIfViewed ends the views of a watched block.
+func (e *extent) moveIfViewed() {
+	e.views.drain(func(digest) {
+		if e.block != nil && e.pins == 0 && e.views.allowMove(len(e.block)) {
+			e.block = e.relocate(e.block)
+		}
+	})
+}
+
+// holds reports whether p is a view of the block.
+func (e *extent) holds(p []byte) bool {
+	return len(p) > 0 && mem.Addr(p)-mem.Addr(e.block) < uintptr(len(e.block))
+}
