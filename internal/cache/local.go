@@ -20,7 +20,7 @@ import (
 )
 
 // A Bin is the free blocks of one class, oldest first: payload addresses, or for
-// runs, span IDs. They are in an array, not linked through their headers, so that the
+// runs, pages.Refs. They are in an array, not linked through their headers, so that the
 // CPU can fetch the headers of several at once.
 //
 //	0 <= floor <= len(blocks) <= limit <= cap(blocks)
@@ -105,23 +105,23 @@ func (l *Local) PopRun(c depot.Class, n int, s header.State) uintptr {
 	if !b.Ready() {
 		return 0
 	}
-	span := l.set.spans.Span(pages.ID(b.Top()))
+	span := pages.Ref(b.Top()).Span()
 	l.Pop(b, n)
 	depot.ClaimRun(span, n, s)
 	return span.Base
 }
 
-// PushRun frees the run of class c at addr, and reports whether it did. It does not
-// if the run is not owner's, or if there is no room.
-func (l *Local) PushRun(c depot.Class, addr uintptr, owner header.State) bool {
-	if l.runs == nil || addr%pages.Grain != 0 {
+// PushRun frees a run of class c, and reports whether it did. It does not if the run is
+// not owner's, or if there is no room.
+func (l *Local) PushRun(c depot.Class, span *pages.Span, owner header.State) bool {
+	if l.runs == nil {
 		return false
 	}
-	b, span := &l.runs[c-depot.FirstLarge], l.set.spans.SpanAt(addr)
+	b := &l.runs[c-depot.FirstLarge]
 	if !b.HasRoom() || !depot.ReleaseRun(span, owner) {
 		return false
 	}
-	l.Push(b, uintptr(span.ID), span.Len)
+	l.Push(b, uintptr(span.Ref()), span.Len)
 	return true
 }
 

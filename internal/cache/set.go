@@ -26,9 +26,8 @@ type Config struct {
 type Set struct {
 	perProc [proc.Max]atomic.Pointer[Local]
 
-	cfg   Config
-	spans *pages.Map
-	open  atomic.Bool // written under mu
+	cfg  Config
+	open atomic.Bool // written under mu
 
 	_      [64]byte
 	budget budget
@@ -44,7 +43,7 @@ type Set struct {
 
 // Init prepares s.
 func (s *Set) Init(cfg Config) {
-	s.cfg, s.spans, s.all = cfg, &cfg.Pages.Map, map[*Local]struct{}{}
+	s.cfg, s.all = cfg, map[*Local]struct{}{}
 	s.budget.init(cfg.Limit)
 }
 

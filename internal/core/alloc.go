@@ -67,13 +67,21 @@ func (h *Heap) allocNothing(n int) ([]byte, error) {
 func (h *Heap) serve(r *request, f *findings) ([]byte, error) {
 	class, state := h.place(r)
 
-	// 1. The cache, for a request that has no fast path or has met the bin's floor.
-	if addr := h.fromCache(r, class, state); addr != 0 {
+	// 1. The cache, for a request that has no fast path or has met the bin's floor. Under
+	// pressure it is off, and the depot may know the answer at a glance.
+	var addr uintptr
+	var shortage error
+	if !h.pressure.on.Load() {
+		addr = h.fromCache(r, class, state)
+	} else if shortage = h.certainShortage(class, r.n); shortage == nil && class.Small() {
+		if addr = h.depots[class].QuickAlloc(r.n, state); addr != 0 {
+			h.noteServed(h.gate.stripe())
+		}
+	}
+	if addr != 0 {
 		return h.deliver(r, addr, r.n), nil
 	}
 
-	// Under pressure no cache hides a block, so a refusal may be certain at a glance.
-	shortage := h.certainShortage(class, r.n)
 	for shortage == nil {
 		// 2. The depot, which turns to the page heap, and that to the OS.
 		pass, err := h.gate.enter()
@@ -114,7 +122,7 @@ func (h *Heap) serve(r *request, f *findings) ([]byte, error) {
 
 // fromCache returns a block from r's cache, or 0.
 func (h *Heap) fromCache(r *request, class depot.Class, state header.State) (addr uintptr) {
-	if class >= depot.FirstHuge || h.pressure.on.Load() {
+	if class >= depot.FirstHuge {
 		return 0
 	}
 	l := h.caches.Lease(r.cache)
@@ -174,6 +182,7 @@ func (h *Heap) refill(r *request, class depot.Class, state header.State, want in
 	if err != nil {
 		return 0, err
 	}
+	depot.Warm(batch)
 	l := h.caches.Lease(r.cache)
 	if l.Local != nil {
 		batch = l.Stock(class, batch)

@@ -30,7 +30,8 @@ func (e *exhaustedError) Error() string {
 	return fmt.Sprintf("%v: no room for %d bytes: %v, and %v", ErrExhausted, e.n, e.shortage, e.noFallback)
 }
 
-func (e *exhaustedError) Unwrap() []error { return []error{ErrExhausted, e.shortage} }
+func (e *exhaustedError) Is(target error) bool { return target == ErrExhausted }
+func (e *exhaustedError) Unwrap() error        { return e.shortage }
 
 // isExhausted is errors.Is(err, ErrExhausted) for an error of an allocation, but quicker.
 func isExhausted(err error) bool {

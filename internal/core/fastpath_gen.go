@@ -10,6 +10,7 @@ import (
 	"github.com/offheap/offheap/internal/cache"
 	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/internal/pages"
 	"github.com/offheap/offheap/internal/proc"
 	"github.com/offheap/offheap/slab"
 )
@@ -26,10 +27,19 @@ func pop(l *cache.Local, class depot.Class, n int, state header.State) uintptr {
 	return 0
 }
 
-// push frees the block at addr, which has a small class and a header, and reports whether
-// it did. It does not if the block is in another state, or if there is no room.
-func push(l *cache.Local, class depot.Class, addr uintptr, state header.State) bool {
-	if bin, hdr := l.Bin(class), header.Of(addr); bin.HasRoom() && hdr.State(l.Key) == state {
+// pushSmall frees any block of a small class into l, and reports whether it did. It does
+// not if the block is not owner's, or if there is no room. Unlike the fast paths, it takes
+// blocks that are aligned, or that start a page.
+func (h *Heap) pushSmall(l *cache.Local, class depot.Class, start uintptr, owner header.State) bool {
+	if !h.hasHeader(class, start, start) {
+		return false
+	}
+	addr := start - depot.Padding(l.Key, start)
+	if addr != start && !h.hasHeader(class, addr, start) {
+		return false
+	}
+	state := header.Of(addr).State(l.Key)
+	if bin, hdr := l.Bin(class), header.Of(addr); bin.HasRoom() && (owner == header.Live && depot.StartsAt(addr, state, start) || addr == start && state == owner) && hdr.State(l.Key) == state {
 		size := hdr.Len()
 		hdr.Claim(state, header.Free, size)
 		l.Push(bin, addr, size)
@@ -88,7 +98,8 @@ func (h *Heap) Free(b []byte) error {
 					return nil
 				}
 			}
-			if h.pushAny(l, class, addr, header.Live) {
+			if class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, h.pages.SpanAt(addr), header.Live) ||
+				class.Small() && h.pushSmall(l, class, addr, header.Live) {
 				l.Busy.Exit()
 				proc.Unpin(id)
 				return nil
@@ -102,11 +113,14 @@ func (h *Heap) Free(b []byte) error {
 
 // allocAligned returns n zeroed bytes at a multiple of align, which is over header.Size.
 func (h *Heap) allocAligned(n, align int) ([]byte, error) {
-	r := request{n: n, align: align, zero: true, owner: header.Live}
-	if uint(n-1) >= depot.MaxLarge {
-		return h.allocSlow(&r)
+	var class depot.Class // 0, whose bin serves nothing
+	var state header.State
+	switch {
+	case align < minPagedAlign && uint(n-1) < slab.MaxSize-minPagedAlign: // the commonest case of place
+		class, state = depot.Class(slab.ClassOf(n+align-header.Size)), depot.Aligned(align)
+	case uint(n-1) < depot.MaxLarge:
+		class, state = h.place(&request{n: n, align: align, owner: header.Live})
 	}
-	class, state := h.place(&r)
 	caches := &h.caches // a nil heap must panic before the pin, where it would be fatal
 	id := proc.Pin()
 	if l := caches.Pinned(id); l != nil {
@@ -131,7 +145,7 @@ func (h *Heap) allocAligned(n, align int) ([]byte, error) {
 		l.Busy.Exit()
 	}
 	proc.Unpin(id)
-	return h.allocSlow(&r)
+	return h.allocSlow(&request{n: n, align: align, zero: true, owner: header.Live})
 }
 
 // Allocate returns n bytes, which are zero if zero is set.
@@ -178,7 +192,8 @@ func (c *Cache) Free(b []byte) error {
 				return nil
 			}
 		}
-		if c.heap.pushAny(l, class, addr, header.Live) {
+		if class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, c.heap.pages.SpanAt(addr), header.Live) ||
+			class.Small() && c.heap.pushSmall(l, class, addr, header.Live) {
 			l.Busy.Exit()
 			runtime.KeepAlive(c)
 			return nil

@@ -31,6 +31,9 @@ func (h *Heap) free(r release, f *findings) (freed bool, err error) {
 			return freed, err
 		}
 	}
+	if h.pressure.on.Load() && h.freeUnderPressure(r) {
+		return true, nil
+	}
 	for {
 		pass, err := h.gate.enter()
 		if err != nil {
@@ -57,11 +60,7 @@ func (h *Heap) free(r release, f *findings) (freed bool, err error) {
 // also be about other blocks of the class. It runs inside the gate.
 func (h *Heap) give(class depot.Class, r release) (depot.Block, depot.Verdict) {
 	if class == 0 {
-		b, verdict := h.fallback.Free(r.addr, r.owner)
-		if verdict == depot.OK {
-			h.depots[depot.ClassOf(b.Cap)].CountExternal(-b.Len)
-		}
-		return b, verdict
+		return h.freeFallback(r)
 	}
 	if class < depot.FirstHuge && !h.pressure.on.Load() {
 		switch freed, err := h.toCache(class, r); {
@@ -72,6 +71,25 @@ func (h *Heap) give(class depot.Class, r release) (depot.Block, depot.Verdict) {
 		}
 	}
 	return h.depots[class].Free(r.addr, r.owner, r.sizeHint)
+}
+
+// freeUnderPressure frees the common kinds of block without the gate, and reports whether
+// it did. Neither leaves any memory idle.
+func (h *Heap) freeUnderPressure(r release) bool {
+	class := h.classAt(r.addr)
+	if class == 0 {
+		_, verdict := h.freeFallback(r)
+		return verdict == depot.OK
+	}
+	return class.Small() && h.depots[class].QuickFree(r.addr, r.owner)
+}
+
+func (h *Heap) freeFallback(r release) (depot.Block, depot.Verdict) {
+	b, verdict := h.fallback.Free(r.addr, r.owner)
+	if verdict == depot.OK {
+		h.depots[depot.ClassOf(b.Cap)].CountExternal(-b.Len)
+	}
+	return b, verdict
 }
 
 // toCache makes room in r's cache if it can, and reports whether that then took the block.
@@ -87,32 +105,19 @@ func (h *Heap) toCache(class depot.Class, r release) (freed bool, err error) {
 		return false, err
 	}
 	if l = h.caches.Lease(r.cache); l.Local != nil {
-		freed = h.pushAny(l.Local, h.classAt(r.addr), r.addr, r.owner)
+		freed = h.pushAny(l.Local, r.addr, r.owner)
 	}
 	l.End()
 	return freed, nil
 }
 
-// pushAny frees any block of the given class into l, and reports whether it did. It
-// does not if the block is not owner's, or if there is no room. The fast paths call it
-// for all but the commonest blocks.
-func (h *Heap) pushAny(l *cache.Local, class depot.Class, addr uintptr, owner header.State) bool {
-	if !class.Small() {
-		return class.FixedRun() && l.PushRun(class, addr, owner)
+// pushAny frees the block at addr into l, and reports whether it did.
+func (h *Heap) pushAny(l *cache.Local, addr uintptr, owner header.State) bool {
+	class := h.classAt(addr)
+	if class.Small() {
+		return h.pushSmall(l, class, addr, owner)
 	}
-	if !h.hasHeader(class, addr, addr) {
-		return false
-	}
-	start := addr - depot.Padding(l.Key, addr)
-	if start != addr && !h.hasHeader(class, start, addr) {
-		return false
-	}
-	if state := header.Of(start).State(l.Key); owner == header.Live && depot.StartsAt(start, state, addr) {
-		owner = state
-	} else if start != addr {
-		return false
-	}
-	return push(l, class, start, owner)
+	return class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, h.pages.SpanAt(addr), owner)
 }
 
 // hasHeader reports whether it is safe to read a header before addr, given that known

@@ -76,7 +76,7 @@ func New(cfg Config, env Env) (_ *Heap, err error) {
 	if err := h.preallocate(); err != nil {
 		return nil, errors.Join(err, h.pages.Close())
 	}
-	h.resumeCaches()
+	h.resume()
 	h.trapFaults()
 	openHeaps.Store(h, nil)
 	return h, nil
@@ -122,14 +122,14 @@ func (h *Heap) Close() error {
 	var damage []*debug.Report
 	// A heap that is already closed skips the function, and has no leak.
 	_ = h.gate.alone(func() (closing bool) {
-		h.caches.Suspend()
+		h.suspend()
 		live = h.tally(nil)
 		// Two frees of one block at one instant make the count too low.
 		for c := depot.Class(1); c.Small() && live.LiveBlocks == 0; c++ {
 			live.LiveBlocks = h.depots[c].Census().Live
 		}
 		if live.LiveBlocks != 0 {
-			h.resumeCaches()
+			h.resume()
 			return false
 		}
 		h.pressure.on.Store(false) // so that every call comes to the gate
@@ -151,16 +151,25 @@ func (h *Heap) Close() error {
 // heap is closed it returns ErrClosed instead.
 func (h *Heap) exclusively(f func(caches []*cache.Local)) error {
 	return h.gate.alone(func() (closing bool) {
-		f(h.caches.Suspend())
-		h.resumeCaches()
+		f(h.suspend())
+		h.resume()
 		return false
 	})
 }
 
-// resumeCaches opens the caches, unless the heap must do without them. It needs
-// the gate to itself.
-func (h *Heap) resumeCaches() {
-	if !h.pressure.on.Load() && !h.watchesAll() {
+// suspend stops the calls that do not pass through the gate, which the caller has to
+// itself. It returns the caches.
+func (h *Heap) suspend() []*cache.Local {
+	h.setQuick(false)
+	return h.caches.Suspend()
+}
+
+// resume undoes suspend, as far as the heap's state allows.
+func (h *Heap) resume() {
+	if h.watchesAll() {
+		return
+	}
+	if h.setQuick(true); !h.pressure.on.Load() {
 		h.caches.Resume()
 	}
 }

@@ -22,7 +22,7 @@ func TestFastPathsInlineTheirHelpers(t *testing.T) {
 	listing, err := exec.Command("go", "build", "-gcflags=-S", ".", "./testdata/fastpaths").CombinedOutput()
 	require.NoError(t, err, "%s", listing)
 
-	const helpers = `^runtime\.(procPin|procUnpin|memclr|morestack|panic|gcWriteBarrier)|Slow$|\.(PopRun|pushAny)$`
+	const helpers = `^runtime\.(procPin|procUnpin|memclr|morestack|panic|gcWriteBarrier)|Slow$|\.(PopRun|PushRun|pushSmall)$`
 	call := regexp.MustCompile(`\tCALL\t(\S+)\(SB\)`)
 	for name, allowed := range map[string]string{
 		`core\.\(\*Heap\)\.Allocate`: helpers, `core\.\(\*Heap\)\.Free`: helpers,

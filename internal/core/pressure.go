@@ -72,3 +72,10 @@ func (h *Heap) noteServed(s *stripe) {
 		_ = h.exclusively(func([]*cache.Local) { p.on.Store(false) }) // nothing to do once closed
 	}
 }
+
+// setQuick allows or stops the depots' quick calls, if the heap is under pressure.
+func (h *Heap) setQuick(on bool) {
+	for c := depot.Class(1); c.Small() && h.pressure.on.Load(); c++ {
+		h.depots[c].SetQuick(on)
+	}
+}

@@ -15,7 +15,7 @@ import (
 // Cached is what the caches hold of one class.
 type Cached struct {
 	Counts
-	Blocks []uintptr // payload addresses, or for runs, span IDs
+	Blocks []uintptr // payload addresses, or for runs, pages.Refs
 }
 
 // A Census is what a walk over a class's spans finds.
@@ -32,8 +32,8 @@ type Census struct {
 
 func (d *Depot) allSpans() []*pages.Span {
 	spans := make([]*pages.Span, len(d.spans))
-	for i, id := range d.spans {
-		spans[i] = d.pages.Span(id)
+	for i, ref := range d.spans {
+		spans[i] = ref.Span()
 	}
 	return spans
 }

@@ -38,9 +38,10 @@ type Depot struct {
 	stats   Stats // without Usable and Failed
 	open    ranking
 	growing bool
+	quick   bool // see quick.go
 
-	spans  []pages.ID // each at its Index
-	listed []uintptr  // sizes of the pinned runs, ascending
+	spans  []pages.Ref // each at its Index
+	listed []uintptr   // sizes of the pinned runs, ascending
 
 	stock      []uintptr // free blocks that wait for a cache; see stock.go
 	stockBonus int       // how many more than usual it may hold
@@ -151,16 +152,16 @@ func (d *Depot) Free(addr uintptr, owner header.State, sizeHint int) (Block, Ver
 func (d *Depot) adopt(s *pages.Span, blocks int) {
 	d.pages.SetClass(s, d.classed(s), uint8(d.class))
 	s.Rank, s.Index = rankFull, uint32(len(d.spans))
-	d.spans = append(d.spans, s.ID)
+	d.spans = append(d.spans, s.Ref())
 	d.blocks += int64(blocks)
 }
 
 // disown undoes adopt.
 func (d *Depot) disown(s *pages.Span, blocks int) {
 	d.pages.SetClass(s, d.classed(s), 0)
-	d.open.move(&d.pages.Map, s, rankFull)
+	d.open.move(s, rankFull)
 	last := d.spans[len(d.spans)-1]
-	d.spans[s.Index], d.pages.Span(last).Index = last, s.Index
+	d.spans[s.Index], last.Span().Index = last, s.Index
 	d.spans = d.spans[:len(d.spans)-1]
 	d.blocks -= int64(blocks)
 }

@@ -18,7 +18,7 @@ func (d *Depot) grow() (*pages.Span, error) {
 	d.growMu.Lock()
 	defer d.growMu.Unlock()
 	d.mu.Lock()
-	if s := d.open.best(&d.pages.Map); s != nil {
+	if s := d.open.best(); s != nil {
 		return s, nil
 	}
 	spans := len(d.spans)
@@ -38,7 +38,7 @@ func (d *Depot) grow() (*pages.Span, error) {
 	d.mu.Lock()
 	if d.growing = false; err == nil {
 		d.addSlab(s, int(s.Size)/d.stride)
-	} else if s = d.open.best(&d.pages.Map); s == nil {
+	} else if s = d.open.best(); s == nil {
 		return nil, err
 	}
 	return s, nil

@@ -35,14 +35,14 @@ type ranking struct {
 }
 
 // best returns a span of the highest rank, or nil.
-func (r *ranking) best(m *pages.Map) *pages.Span {
-	return r.lists[bits.Len16(r.filled>>1)].First(m)
+func (r *ranking) best() *pages.Span {
+	return r.lists[bits.Len16(r.filled>>1)].First()
 }
 
 // move gives s another rank.
-func (r *ranking) move(m *pages.Map, s *pages.Span, rank uint8) {
+func (r *ranking) move(s *pages.Span, rank uint8) {
 	if from := &r.lists[s.Rank]; s.Rank != rankFull {
-		if from.Remove(m, s); from.Empty() {
+		if from.Remove(s); from.Empty() {
 			r.filled &^= 1 << s.Rank
 		}
 		if s.Rank < rankHalf {
@@ -50,7 +50,7 @@ func (r *ranking) move(m *pages.Map, s *pages.Span, rank uint8) {
 		}
 	}
 	if s.Rank = rank; rank != rankFull {
-		r.lists[rank].PushFront(m, s)
+		r.lists[rank].Push(s)
 		r.filled |= 1 << rank
 		if rank < rankHalf {
 			r.sparse += int64(s.Size)
@@ -61,6 +61,6 @@ func (r *ranking) move(m *pages.Map, s *pages.Span, rank uint8) {
 // rerank follows a change in a slab's free blocks.
 func (d *Depot) rerank(s *pages.Span) {
 	if rank := rankOf(s); rank != s.Rank {
-		d.open.move(&d.pages.Map, s, rank)
+		d.open.move(s, rank)
 	}
 }

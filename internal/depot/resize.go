@@ -87,7 +87,7 @@ func (d *Depot) Denser(addr uintptr) (uintptr, error) {
 		return 0, err
 	}
 	s, b, v := d.inspect(addr, header.Live)
-	if v != OK || s.Rank == rankFull || s.Rank >= rankDense || s == d.open.best(&d.pages.Map) || len(d.stock) > 0 {
+	if v != OK || s.Rank == rankFull || s.Rank >= rankDense || s == d.open.best() || len(d.stock) > 0 {
 		return 0, nil
 	}
 	if free := d.blocks - d.out; free < int64(s.Slab.Cap()) {

@@ -53,24 +53,18 @@ func (d *Depot) spareRun(size uintptr) *pages.Span {
 	if i == len(d.listed) {
 		return nil
 	}
-	for s := range d.open.lists[rankPinned].All(&d.pages.Map) {
+	for s := range d.open.lists[rankPinned].All() {
 		if s.Size == d.listed[i] {
-			d.open.move(&d.pages.Map, s, rankFull)
+			d.open.move(s, rankFull)
 			return s
 		}
 	}
 	return nil
 }
 
-func (d *Depot) shelveRuns(ids []uintptr) {
-	for _, id := range ids {
-		d.shelveRun(d.pages.Span(pages.ID(id)))
-	}
-}
-
 func (d *Depot) shelveRun(s *pages.Span) {
 	if d.out--; s.Pinned {
-		d.open.move(&d.pages.Map, s, rankPinned)
+		d.open.move(s, rankPinned)
 		return
 	}
 	d.disown(s, 1)
@@ -91,7 +85,7 @@ func (d *Depot) preallocRuns(n, count int) error {
 		}
 		ClaimRun(s, 0, header.Free)
 		d.adopt(s, 1)
-		d.open.move(&d.pages.Map, s, rankPinned)
+		d.open.move(s, rankPinned)
 	}
 	return nil
 }

@@ -40,7 +40,7 @@ func (d *Depot) claimOne(n int, state header.State) (addr uintptr, err error) {
 // gather fills the front of buf with at least one block from the slabs, and returns
 // that part. It may unlock mu.
 func (d *Depot) gather(buf []uintptr) ([]uintptr, error) {
-	s := d.open.best(&d.pages.Map)
+	s := d.open.best()
 	if s == nil {
 		var err error
 		if s, err = d.grow(); err != nil {
@@ -48,7 +48,7 @@ func (d *Depot) gather(buf []uintptr) ([]uintptr, error) {
 		}
 	}
 	n := 0
-	for ; s != nil; s = d.open.best(&d.pages.Map) {
+	for ; s != nil; s = d.open.best() {
 		free := &s.Slab.Free
 		carve := free.Len == 0
 		if carve {

@@ -3,6 +3,10 @@ package depot
 import (
 	"errors"
 	"slices"
+
+	"github.com/offheap/offheap/header"
+	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/internal/pages"
 )
 
 // The stock is free blocks that pass from one cache to another without their headers
@@ -57,12 +61,14 @@ func (d *Depot) Give(batch []uintptr) error {
 }
 
 // Return takes what a cache does not need, of any class, and passes it on at once to
-// the slabs or the page heap. A run is given by its span's ID.
+// the slabs or the page heap. A run is given by its pages.Ref.
 func (d *Depot) Return(blocks []uintptr) error {
 	d.mu.Lock()
 	defer d.unlock()
 	if !d.class.Small() {
-		d.shelveRuns(blocks)
+		for _, ref := range blocks {
+			d.shelveRun(pages.Ref(ref).Span())
+		}
 		return nil
 	}
 	return d.shelveAll(blocks)
@@ -108,4 +114,12 @@ func (d *Depot) unstock(n int) []uintptr {
 	blocks := slices.Clip(d.stock[rest:])
 	d.stock = d.stock[:rest]
 	return blocks
+}
+
+// Warm has the CPU fetch the headers of a batch. Together that takes little longer than
+// it would take for one, as the block is handed out.
+func Warm(batch []uintptr) {
+	for _, addr := range batch {
+		mem.Prefetch(addr-header.Size, 1)
+	}
 }

@@ -23,8 +23,9 @@ const (
 	shardBits = 4
 )
 
-// The reasons for which Admit refuses.
+// The reasons for which a block is refused.
 var (
+	// ErrDisabled is the one that never changes.
 	ErrDisabled = errors.New("NoFallback is set")
 	errTooLarge = errors.New("a block over 256 MiB never falls back to the Go heap")
 	errLimit    = errors.New("FallbackLimit is reached")
@@ -38,42 +39,55 @@ type Table struct {
 	Disabled bool
 	Limit    int64 // most bytes charged; 0: no limit
 
-	charged              atomic.Int64 // live bytes with their padding and room; kept only under a Limit
-	bytes, allocs, frees atomic.Int64
+	charged atomic.Int64 // live bytes with their padding and room; kept only under a Limit
 
 	shards [1 << shardBits]shard
 }
 
-type record struct {
-	data  []byte // keeps the block alive; it may grow to its capacity
-	align int32
-	state header.State
-}
-
 type shard struct {
 	mu        sync.Mutex
-	live      map[uintptr]record
-	most      int // entries since live was made; a map never shrinks
+	live      index
 	lastFreed []byte
-	_         [16]byte // to a cache line
+
+	bytes, allocs, frees int64
+	_                    [40]byte // to two cache lines
 }
 
 // Usage returns the blocks and bytes that are live, and all blocks ever.
 func (t *Table) Usage() (blocks, bytes, total int64) {
-	frees := t.frees.Load()
-	total = t.allocs.Load()
-	return total - frees, t.bytes.Load(), total
+	for i := range t.shards {
+		sh := &t.shards[i]
+		sh.mu.Lock()
+		blocks, bytes, total = blocks+sh.allocs-sh.frees, bytes+sh.bytes, total+sh.allocs
+		sh.mu.Unlock()
+	}
+	return blocks, bytes, total
 }
 
-// Admit counts a new block of n bytes at a multiple of align, or says why there may
-// not be one.
-func (t *Table) Admit(n, align int) error { return t.admit(n, n, align) }
+// Admit counts a block of n bytes at a multiple of align that the caller will make and
+// keep, or says why there may not be one.
+func (t *Table) Admit(n, align int) error {
+	err := t.reserve(n, align)
+	if err == nil {
+		sh := &t.shards[0]
+		sh.mu.Lock()
+		defer sh.mu.Unlock()
+		sh.bytes, sh.allocs = sh.bytes+int64(n), sh.allocs+1
+	}
+	return err
+}
 
 // Dismiss counts an admitted block as freed.
-func (t *Table) Dismiss(n, align int) { t.dismiss(n, n, align) }
+func (t *Table) Dismiss(n, align int) {
+	t.refund(n, align)
+	sh := &t.shards[0]
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	sh.bytes, sh.frees = sh.bytes-int64(n), sh.frees+1
+}
 
-// admit is Admit for a block that has room for more than its n bytes.
-func (t *Table) admit(n, room, align int) error {
+// reserve charges the Limit for a block that takes room bytes, or says why it may not.
+func (t *Table) reserve(room, align int) error {
 	switch {
 	case t.Disabled:
 		return ErrDisabled
@@ -89,17 +103,13 @@ func (t *Table) admit(n, room, align int) error {
 			break
 		}
 	}
-	t.bytes.Add(int64(n))
-	t.allocs.Add(1)
 	return nil
 }
 
-func (t *Table) dismiss(n, room, align int) {
+func (t *Table) refund(room, align int) {
 	if t.Limit != 0 {
 		t.charged.Add(-charge(room, align))
 	}
-	t.bytes.Add(-int64(n))
-	t.frees.Add(1)
 }
 
 // charge returns what a block counts against the Limit. Aligning it rounds it up.
@@ -124,8 +134,8 @@ func Make(n, align int) []byte {
 // Alloc returns a zeroed block of n bytes in state s. It can grow in place to room
 // bytes, which is want if the limits allow, and otherwise n.
 func (t *Table) Alloc(n, want, align int, s header.State) (_ []byte, room int, err error) {
-	if room = want; room == n || t.admit(n, room, align) != nil {
-		if err := t.Admit(n, align); err != nil {
+	if room = want; room == n || t.reserve(room, align) != nil {
+		if err := t.reserve(n, align); err != nil {
 			return nil, 0, err
 		}
 		room = n
@@ -134,11 +144,8 @@ func (t *Table) Alloc(n, want, align int, s header.State) (_ []byte, room int, e
 	sh := t.shard(mem.Addr(b))
 	sh.mu.Lock()
 	defer sh.mu.Unlock()
-	if sh.live == nil {
-		sh.live = map[uintptr]record{}
-	}
-	sh.live[mem.Addr(b)] = record{b, int32(align), s}
-	sh.most = max(sh.most, len(sh.live))
+	sh.live.add(record{b, int32(align), s})
+	sh.bytes, sh.allocs = sh.bytes+int64(n), sh.allocs+1
 	return b[:n:n], room, nil
 }
 
@@ -148,13 +155,12 @@ func (t *Table) SetLen(addr uintptr, n int) bool {
 	sh := t.shard(addr)
 	sh.mu.Lock()
 	defer sh.mu.Unlock()
-	r := sh.live[addr]
-	if r.state != header.Live {
+	r := sh.live.find(addr)
+	if r == nil || r.state != header.Live {
 		return false
 	}
-	t.bytes.Add(int64(n - len(r.data)))
+	sh.bytes += int64(n - len(r.data))
 	r.data = r.data[:n]
-	sh.live[addr] = r
 	return true
 }
 
@@ -176,25 +182,28 @@ func (t *Table) Free(addr uintptr, owner header.State) (depot.Block, depot.Verdi
 	if v != depot.OK {
 		return b, v
 	}
-	if delete(sh.live, addr); len(sh.live) == 0 && sh.most > 64 {
-		sh.live, sh.most = nil, 0
-	}
+	sh.live.remove(addr)
 	if b.Cap <= maxRemembered {
 		sh.lastFreed = r.data
 	}
-	t.dismiss(b.Len, b.Cap, b.Align)
+	sh.bytes, sh.frees = sh.bytes-int64(b.Len), sh.frees+1
+	t.refund(b.Cap, b.Align)
 	return b, v
 }
 
 func (t *Table) shard(addr uintptr) *shard {
-	return &t.shards[uint64(addr)*0x9e3779b97f4a7c15>>(64-shardBits)]
+	// Blocks of one Go span share a shard, and a processor has spans of its own.
+	return &t.shards[hash(addr>>13)>>(32-shardBits)]
 }
 
 func (sh *shard) find(addr uintptr) record {
 	if addr == mem.Addr(sh.lastFreed) {
 		return record{data: sh.lastFreed, state: header.Free}
 	}
-	return sh.live[addr]
+	if r := sh.live.find(addr); r != nil {
+		return *r
+	}
+	return record{}
 }
 
 func (r record) judge(owner header.State) (depot.Block, depot.Verdict) {

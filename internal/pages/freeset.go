@@ -20,15 +20,15 @@ func bucketOf(size uintptr) int {
 	return min(8*shift+int(grains>>shift), numBuckets-1)
 }
 
-func (f *freeSet) add(m *Map, s *Span) {
+func (f *freeSet) add(s *Span) {
 	b := bucketOf(s.Size)
-	f.buckets[b].PushFront(m, s)
+	f.buckets[b].Push(s)
 	f.filled[b/64] |= 1 << (b % 64)
 }
 
-func (f *freeSet) remove(m *Map, s *Span) {
+func (f *freeSet) remove(s *Span) {
 	b := bucketOf(s.Size)
-	if f.buckets[b].Remove(m, s); f.buckets[b].first == 0 {
+	if f.buckets[b].Remove(s); f.buckets[b].first == 0 {
 		f.filled[b/64] &^= 1 << (b % 64)
 	}
 }
@@ -36,15 +36,15 @@ func (f *freeSet) remove(m *Map, s *Span) {
 // fit returns one of the smallest spans of at least size bytes, or nil if there
 // is none. The spans in size's own bucket may be too small, so it looks past the
 // first of them only as a last resort.
-func (f *freeSet) fit(m *Map, size uintptr) *Span {
+func (f *freeSet) fit(size uintptr) *Span {
 	b := bucketOf(size)
-	if s := f.buckets[b].First(m); s != nil && s.Size >= size {
+	if s := f.buckets[b].First(); s != nil && s.Size >= size {
 		return s
 	}
-	if s := f.firstFrom(m, b+1); s != nil {
+	if s := f.firstFrom(b + 1); s != nil {
 		return s
 	}
-	for s := range f.buckets[b].All(m) {
+	for s := range f.buckets[b].All() {
 		if s.Size >= size {
 			return s
 		}
@@ -53,20 +53,20 @@ func (f *freeSet) fit(m *Map, size uintptr) *Span {
 }
 
 // firstFrom returns a span of the first filled bucket from b on, or nil.
-func (f *freeSet) firstFrom(m *Map, b int) *Span {
+func (f *freeSet) firstFrom(b int) *Span {
 	for ; b < numBuckets; b = b&^63 + 64 {
 		if rest := f.filled[b/64] >> (b % 64); rest != 0 {
-			return f.buckets[b+bits.TrailingZeros64(rest)].First(m)
+			return f.buckets[b+bits.TrailingZeros64(rest)].First()
 		}
 	}
 	return nil
 }
 
 // last returns a span of the last filled bucket, or nil.
-func (f *freeSet) last(m *Map) *Span {
+func (f *freeSet) last() *Span {
 	for i, word := range slices.Backward(f.filled[:]) {
 		if word != 0 {
-			return f.buckets[64*i+bits.Len64(word)-1].First(m)
+			return f.buckets[64*i+bits.Len64(word)-1].First()
 		}
 	}
 	return nil

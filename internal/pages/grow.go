@@ -8,8 +8,9 @@ import (
 	"github.com/offheap/offheap/internal/mem"
 )
 
-// A heap commits an eighth of its size at a time, within these bounds, so that
-// a small heap stays small and a large one makes few system calls.
+// A heap commits a thirty-second of its size at a time, within these bounds, so that
+// a small heap stays small and a large one makes few system calls. A span of over a
+// quarter of that gets just what it needs.
 const (
 	minCommit = 64 << 10
 	maxCommit = 4 << 20
@@ -46,8 +47,7 @@ func (h *Heap) grow(size uintptr, ahead bool) (*Span, error) {
 	}
 
 	most := size
-	if ahead {
-		step := min(max(h.Usage().Committed/8, minCommit, int64(h.cfg.Step)), maxCommit)
+	if step := min(max(h.Usage().Committed/32, minCommit, int64(h.cfg.Step)), maxCommit); ahead && (step >= 4*int64(size) || h.cfg.Step != 0) {
 		most = max(size, uintptr(step))
 	}
 	s, err = h.commit(size, most, room)
@@ -106,7 +106,7 @@ func (h *Heap) shrink() bool {
 // most room, and about most if it can. It needs osMu.
 func (h *Heap) commit(least, most uintptr, room int64) (*Span, error) {
 	h.mu.Lock()
-	s := h.released.fit(&h.Map, least)
+	s := h.released.fit(least)
 	if s != nil {
 		h.remove(s)
 	}

@@ -1,7 +1,6 @@
 package pages
 
 import (
-	"math/bits"
 	"sync/atomic"
 )
 
@@ -14,7 +13,9 @@ const (
 	leafLen   = 1 << (leafBits - grainBits)
 	dirLen    = 1024 // 16 GiB in one piece make no collision
 
-	firstChunkBits = 5 // chunk i holds 32<<i spans
+	// Span records are made in chunks that double within these bounds.
+	minChunk = 32
+	maxChunk = 8192
 )
 
 // A Map answers, from an address alone and without a lock, what lies there. It
@@ -22,18 +23,18 @@ const (
 type Map struct {
 	dir [dirLen]atomic.Pointer[leaf] // a hash table that only grows
 
-	chunks [32 - firstChunkBits][]Span // never moved, so a *Span stays valid
-	lastID ID
-	spare  ID // unused records, linked by next
+	chunks [][]Span // never moved, so a Ref stays valid
+	lastID uint32
+	spare  Ref // unused records, linked by next
 }
 
-// A leaf's ids are right for the first and last grain of every span, and for
+// A leaf's spans are right for the first and last grain of every span, and for
 // every grain with a class. Others may be stale.
 type leaf struct {
 	next  *leaf
 	key   uintptr
 	class [leafLen]uint8
-	id    [leafLen]ID
+	span  [leafLen]Ref
 }
 
 func (m *Map) leaf(addr uintptr) *leaf {
@@ -67,7 +68,7 @@ func (m *Map) SetClass(s *Span, n uintptr, class uint8) {
 		l := m.leaf(addr)
 		l.class[grain(addr)] = class
 		if addr != s.Base && addr != s.end()-Grain { // neighbours read the ends, which are set
-			l.id[grain(addr)] = s.ID
+			l.span[grain(addr)] = s.Ref()
 		}
 	}
 }
@@ -76,28 +77,9 @@ func (m *Map) SetClass(s *Span, n uintptr, class uint8) {
 // return nil or a wrong span.
 func (m *Map) SpanAt(addr uintptr) *Span {
 	if l := m.leaf(addr); l != nil {
-		return m.lookup(l.id[grain(addr)])
+		return l.span[grain(addr)].Span()
 	}
 	return nil
-}
-
-// Span returns the span with the given ID, which must not be 0.
-func (m *Map) Span(id ID) *Span {
-	chunk, i := id.place()
-	return &m.chunks[chunk][i]
-}
-
-func (m *Map) lookup(id ID) *Span {
-	if id == 0 {
-		return nil
-	}
-	return m.Span(id)
-}
-
-func (id ID) place() (chunk int, index uint32) {
-	n := uint32(id) + 1<<firstChunkBits
-	top := bits.Len32(n) - 1
-	return top - firstChunkBits, n &^ (1 << (top & 31))
 }
 
 // The methods below need the Heap's mu.
@@ -125,26 +107,26 @@ func (m *Map) mark(addr uintptr, s *Span) {
 		m.cover(addr, 1)
 		l = m.leaf(addr)
 	}
-	l.id[grain(addr)] = s.ID
+	l.span[grain(addr)] = s.Ref()
 }
 
 func (m *Map) newSpan(base, size uintptr, region uint32) *Span {
-	id := m.spare
-	if id != 0 {
-		m.spare = m.Span(id).next
-	} else {
-		m.lastID++
-		id = m.lastID
-		if chunk, _ := id.place(); m.chunks[chunk] == nil {
-			m.chunks[chunk] = make([]Span, 1<<(firstChunkBits+chunk))
+	if m.spare == 0 {
+		chunk := make([]Span, min(max(m.lastID, minChunk), maxChunk))
+		m.chunks = append(m.chunks, chunk)
+		for i := range chunk {
+			m.lastID++
+			chunk[i].ID = m.lastID
+			m.dropSpan(&chunk[i])
 		}
 	}
-	s := m.Span(id)
-	*s = Span{Base: base, Size: size, ID: id, region: region, state: used}
+	s := m.spare.Span()
+	m.spare = s.next
+	*s = Span{Base: base, Size: size, ID: s.ID, region: region, state: used}
 	return s
 }
 
 func (m *Map) dropSpan(s *Span) {
 	s.state, s.next = unused, m.spare
-	m.spare = s.ID
+	m.spare = s.Ref()
 }

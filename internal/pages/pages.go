@@ -143,7 +143,7 @@ func (h *Heap) Spare() int64 { return h.room(Usage{Committed: h.held.Load()}) }
 func (h *Heap) Gaps() (widest, room int64) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if s := h.idle.last(&h.Map); s != nil {
+	if s := h.idle.last(); s != nil {
 		widest = int64(s.Size)
 	}
 	return widest, h.room(h.usage)
@@ -207,7 +207,7 @@ func (h *Heap) free(s *Span) {
 // take cuts a used span from the front of an idle one that fits well, or
 // returns nil. It needs mu.
 func (h *Heap) take(size uintptr) *Span {
-	s := h.idle.fit(&h.Map, size)
+	s := h.idle.fit(size)
 	if s == nil {
 		return nil
 	}
@@ -251,7 +251,7 @@ func (h *Heap) insert(s *Span, st state) {
 	}
 	s.state = st
 	h.markEnds(s)
-	h.set(st).add(&h.Map, s)
+	h.set(st).add(s)
 	if st == idle {
 		h.usage.Idle += int64(s.Size)
 	}
@@ -259,7 +259,7 @@ func (h *Heap) insert(s *Span, st state) {
 
 // remove takes s out of its set, which makes it used.
 func (h *Heap) remove(s *Span) {
-	h.set(s.state).remove(&h.Map, s)
+	h.set(s.state).remove(s)
 	if s.state == idle {
 		h.usage.Idle -= int64(s.Size)
 	}

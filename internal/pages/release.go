@@ -50,7 +50,7 @@ func (h *Heap) release(n int64) (err error) {
 	defer h.mu.Unlock()
 	var refused List // set aside, so that one bad range does not hold up the others
 	for n > 0 && !h.frozen {
-		s := h.idle.firstFrom(&h.Map, 0)
+		s := h.idle.firstFrom(0)
 		if s == nil {
 			break
 		}
@@ -70,14 +70,14 @@ func (h *Heap) release(n int64) (err error) {
 		h.mu.Lock()
 		if osErr != nil {
 			err = fmt.Errorf("release %d bytes: %w", s.Size, osErr)
-			refused.PushBack(&h.Map, s)
+			refused.Push(s)
 			continue
 		}
 		n -= int64(s.Size)
 		h.addCommitted(-int64(s.Size))
 		h.insert(s, released)
 	}
-	for s := range refused.All(&h.Map) {
+	for s := range refused.All() {
 		h.insert(s, idle)
 	}
 	return err

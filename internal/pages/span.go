@@ -2,12 +2,21 @@ package pages
 
 import (
 	"iter"
+	"unsafe"
 
+	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/slab"
 )
 
-// An ID names a Span without pointing to it. No span has ID 0.
-type ID uint32
+// A Ref is the address of a Span, as a number that the collector need not follow.
+type Ref uintptr
+
+// Span returns the span, or nil for 0. That is sound because span records never move,
+// and their Map keeps them alive.
+func (r Ref) Span() *Span { return (*Span)(mem.PointerOrNil(uintptr(r))) }
+
+// Ref returns the address of s.
+func (s *Span) Ref() Ref { return Ref(unsafe.Pointer(s)) }
 
 type state uint8
 
@@ -27,13 +36,13 @@ type Span struct {
 	Base, Size uintptr
 	Len        int       // for a run: the size requested
 	State      uint32    // for a run: its header.State
-	ID         ID        // never changes
+	ID         uint32    // for reports
 	Slab       slab.Slab // for a slab
 	Pinned     bool      // never freed
 	Rank       uint8     // the List that it is in
 	Index      uint32    // its place among its user's spans
 
-	prev, next ID
+	prev, next Ref
 	region     uint32
 	state      state
 	clean      uintptr // this many bytes at the end are known to be zero
@@ -48,50 +57,40 @@ func (s *Span) joins(neighbour *Span, st state) bool {
 }
 
 // A List is a doubly linked list of spans. A span is in at most one.
-type List struct{ first, last ID }
+type List struct{ first Ref }
 
 // Empty reports whether l has no span.
 func (l *List) Empty() bool { return l.first == 0 }
 
 // First returns the span at the front, or nil.
-func (l *List) First(m *Map) *Span { return m.lookup(l.first) }
+func (l *List) First() *Span { return l.first.Span() }
 
-// PushFront adds s at the front.
-func (l *List) PushFront(m *Map, s *Span) { l.link(m, s, 0, l.first) }
-
-// PushBack adds s at the back.
-func (l *List) PushBack(m *Map, s *Span) { l.link(m, s, l.last, 0) }
-
-func (l *List) link(m *Map, s *Span, prev, next ID) {
-	s.prev, s.next = prev, next
-	*l.after(m, prev), *l.before(m, next) = s.ID, s.ID
+// Push adds s at the front.
+func (l *List) Push(s *Span) {
+	if s.prev, s.next = 0, l.first; s.next != 0 {
+		s.next.Span().prev = s.Ref()
+	}
+	l.first = s.Ref()
 }
 
 // Remove takes s out of the list.
-func (l *List) Remove(m *Map, s *Span) {
-	*l.after(m, s.prev), *l.before(m, s.next) = s.next, s.prev
-}
-
-func (l *List) after(m *Map, id ID) *ID {
-	if id == 0 {
-		return &l.first
+func (l *List) Remove(s *Span) {
+	if s.prev == 0 {
+		l.first = s.next
+	} else {
+		s.prev.Span().next = s.next
 	}
-	return &m.Span(id).next
-}
-
-func (l *List) before(m *Map, id ID) *ID {
-	if id == 0 {
-		return &l.last
+	if s.next != 0 {
+		s.next.Span().prev = s.prev
 	}
-	return &m.Span(id).prev
 }
 
 // All yields the spans from front to back. The loop may remove the current one.
-func (l *List) All(m *Map) iter.Seq[*Span] {
+func (l *List) All() iter.Seq[*Span] {
 	return func(yield func(*Span) bool) {
-		for id := l.first; id != 0; {
-			s := m.Span(id)
-			if id = s.next; !yield(s) {
+		for r := l.first; r != 0; {
+			s := r.Span()
+			if r = s.next; !yield(s) {
 				return
 			}
 		}

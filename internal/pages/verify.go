@@ -29,7 +29,7 @@ func (h *Heap) Verify(held int64) error {
 	}
 
 	for _, st := range [...]state{idle, released} {
-		if listed, ok := h.set(st).recount(&h.Map, st); !ok || listed != tiled[st] {
+		if listed, ok := h.set(st).recount(st); !ok || listed != tiled[st] {
 			return fmt.Errorf("a list of free spans holds %d bytes of %d, or a wrong span", listed, tiled[st])
 		}
 	}
@@ -47,12 +47,12 @@ func (h *Heap) Verify(held int64) error {
 }
 
 // recount returns the bytes in f, and whether each span is where it belongs.
-func (f *freeSet) recount(m *Map, st state) (bytes int64, ok bool) {
+func (f *freeSet) recount(st state) (bytes int64, ok bool) {
 	for b := range f.buckets {
 		if filled := f.filled[b/64]>>(b%64)&1 != 0; filled != (f.buckets[b].first != 0) {
 			return bytes, false
 		}
-		for s := range f.buckets[b].All(m) {
+		for s := range f.buckets[b].All() {
 			if s.state != st || bucketOf(s.Size) != b {
 				return bytes, false
 			}

@@ -4,6 +4,7 @@ import (
 	"unsafe"
 
 	"github.com/offheap/offheap/header"
+	"github.com/offheap/offheap/internal/mem"
 )
 
 // Much of a check is spent waiting for memory that the program has not touched
@@ -15,8 +16,8 @@ const maxPrefetch = 1024
 
 // prepareFree fetches a block that probably has the given size, and its red zones.
 func prepareFree(addr uintptr, size int) {
-	prefetch(addr-front, front+min(size, maxPrefetch))
-	prefetch(addr+uintptr(size), 4*minZone)
+	mem.Prefetch(addr-front, front+min(size, maxPrefetch))
+	mem.Prefetch(addr+uintptr(size), 4*minZone)
 }
 
 // prepareEviction fetches what evicting b, which may be nil, will read.
@@ -24,8 +25,8 @@ func (s *Sanitizer) prepareEviction(b *block) {
 	if b == nil || b.guarded {
 		return
 	}
-	prefetch(b.base-header.Size, header.Size+min(b.extent, maxPrefetch))
-	prefetch(b.addr+uintptr(b.size), 4*minZone)
-	prefetch(uintptr(unsafe.Pointer(b.next)), int(unsafe.Sizeof(*b)))
-	prefetch(uintptr(unsafe.Pointer(s.blocks.bucket(b.addr))), 1)
+	mem.Prefetch(b.base-header.Size, header.Size+min(b.extent, maxPrefetch))
+	mem.Prefetch(b.addr+uintptr(b.size), 4*minZone)
+	mem.Prefetch(uintptr(unsafe.Pointer(b.next)), int(unsafe.Sizeof(*b)))
+	mem.Prefetch(uintptr(unsafe.Pointer(s.blocks.bucket(b.addr))), 1)
 }

@@ -2,8 +2,8 @@
 
 #include "textflag.h"
 
-// func prefetch(addr uintptr, n int)
-TEXT ·prefetch(SB), NOSPLIT, $0-16
+// func Prefetch(addr uintptr, n int)
+TEXT ·Prefetch(SB), NOSPLIT, $0-16
 	MOVQ addr+0(FP), AX
 	MOVQ n+8(FP), CX
 

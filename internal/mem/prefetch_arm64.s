@@ -2,8 +2,8 @@
 
 #include "textflag.h"
 
-// func prefetch(addr uintptr, n int)
-TEXT ·prefetch(SB), NOSPLIT, $0-16
+// func Prefetch(addr uintptr, n int)
+TEXT ·Prefetch(SB), NOSPLIT, $0-16
 	MOVD addr+0(FP), R0
 	MOVD n+8(FP), R1
 

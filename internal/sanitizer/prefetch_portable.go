@@ -1,5 +1,0 @@
-//go:build !(amd64 || arm64) || !gc || purego
-
-package sanitizer
-
-func prefetch(uintptr, int) {}
