@@ -6,8 +6,8 @@ import (
 )
 
 const (
-	// The budget is twice the heap's live bytes, and at least this.
-	minBudget = 32 << 20
+	// The budget is twice the most bytes that were lately live, and at least this.
+	minBudget = 16 << 20
 
 	// refusalsPerCache spaces out the reviews that refusals ask for, since a review
 	// reads every cache.
@@ -16,7 +16,8 @@ const (
 
 // A budget bounds the bytes that all bins may hold together.
 type budget struct {
-	ceiling int64 // whatever the heap's size
+	ceiling  int64 // whatever the heap's size
+	mostLive int64 // see Age; guarded by the Set's mu
 
 	used, allowed atomic.Int64
 	untilReview   atomic.Int64 // refusals
@@ -31,7 +32,8 @@ func (b *budget) init(heapLimit int64) {
 }
 
 func (b *budget) review(liveBytes int64, caches int) {
-	b.allowed.Store(min(max(2*liveBytes, minBudget), b.ceiling))
+	b.mostLive = max(b.mostLive, liveBytes)
+	b.allowed.Store(min(max(2*b.mostLive, minBudget), b.ceiling))
 	b.untilReview.Store(refusalsPerCache * int64(1+caches))
 }
 
@@ -54,6 +56,14 @@ func (b *budget) charge(n int64) bool {
 func (s *Set) Review(liveBytes int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.budget.review(liveBytes, len(s.all))
+}
+
+// Age is Review for a caller that comes at intervals. It lets an old peak fade.
+func (s *Set) Age(liveBytes int64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.budget.mostLive -= s.budget.mostLive / 8
 	s.budget.review(liveBytes, len(s.all))
 }
 

@@ -25,8 +25,9 @@ func usualLimit(c depot.Class) int {
 }
 
 // Missed records that the bin of class c was empty, and returns how many blocks to
-// fetch. If that is one, it need not pass through the bin.
-func (l *Local) Missed(c depot.Class) (want int) {
+// fetch. If that is one, it need not pass through the bin. The class has about so many
+// blocks live or cached.
+func (l *Local) Missed(c depot.Class, inUse int64) (want int) {
 	b := l.existing(c)
 	if b == nil {
 		return 1
@@ -41,11 +42,16 @@ func (l *Local) Missed(c depot.Class) (want int) {
 	}
 	earned := min(int(b.overflowed), want)
 	b.overflowed -= uint16(earned)
-	if limit := int(b.limit) + earned; want > 1 {
-		l.raise(c, b, max(limit, min(want, usualLimit(c))))
-	} else {
-		l.raise(c, b, limit)
+	limit := int(b.limit)
+	// Where goroutines that allocate and goroutines that free take turns on a processor,
+	// its bins overflow and run empty without end. Holding more than is live is no cure.
+	if earned > 0 && int64(limit) <= inUse-l.set.heldByProcs(c) {
+		limit += earned
 	}
+	if want > 1 {
+		limit = max(limit, min(want, usualLimit(c)))
+	}
+	l.raise(c, b, limit)
 	want = min(want, max(int(b.limit), 1))
 	b.batch, b.putsAtRefill = uint16(want), uint32(b.puts)
 	return want
@@ -63,7 +69,7 @@ func (l *Local) Stock(c depot.Class, batch []uintptr) (rest []uintptr) {
 // oldest blocks of a small class to buf, which holds MaxBatch, and returns those.
 func (l *Local) MakeRoom(c depot.Class, buf []uintptr) (batch []uintptr) {
 	if !c.Small() && l.runs == nil {
-		l.runs = new([depot.FirstHuge - depot.FirstLarge]Bin)
+		l.runs = new(runBins)
 	}
 	b := l.existing(c)
 	if b.HasRoom() || l.raise(c, b, min(max(2*int(b.limit), 2), usualLimit(c))) {
@@ -127,6 +133,9 @@ func (l *Local) lower(c depot.Class, b *Bin, limit, n int, sink Sink) {
 	if n > 0 {
 		sink(c, b.blocks[:n])
 		b.dropOldest(n)
+	}
+	if !c.Small() && len(b.blocks) == 0 {
+		l.runs.stocked &^= 1 << (c - depot.FirstLarge)
 	}
 	if refund := int64(int(b.limit)-limit) * l.set.blockSize(c); refund > 0 {
 		l.charged -= refund

@@ -14,7 +14,6 @@ import (
 
 	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/depot"
-	"github.com/offheap/offheap/internal/pages"
 	"github.com/offheap/offheap/internal/proc"
 	"github.com/offheap/offheap/slab"
 )
@@ -50,7 +49,8 @@ type Local struct {
 
 	untilSample int64 // bytes that may be allocated before the next sample
 	freed       int64
-	runs        *[depot.FirstHuge - depot.FirstLarge]Bin // nil until a run comes
+	runs        *runBins // nil until a run comes
+	reach       uint64   // a bit for each large class, from the right one up, that may serve a request
 	set         *Set
 	granted     int64
 	charged     int64 // its share of the budget
@@ -96,38 +96,9 @@ func (l *Local) Push(b *Bin, block uintptr, n int) {
 	l.freed += int64(n)
 }
 
-// PopRun takes a run of class c for n bytes and gives it state s, or returns 0.
-func (l *Local) PopRun(c depot.Class, n int, s header.State) uintptr {
-	if l.runs == nil {
-		return 0
-	}
-	b := &l.runs[c-depot.FirstLarge]
-	if !b.Ready() {
-		return 0
-	}
-	span := pages.Ref(b.Top()).Span()
-	l.Pop(b, n)
-	depot.ClaimRun(span, n, s)
-	return span.Base
-}
-
-// PushRun frees a run of class c, and reports whether it did. It does not if the run is
-// not owner's, or if there is no room.
-func (l *Local) PushRun(c depot.Class, span *pages.Span, owner header.State) bool {
-	if l.runs == nil {
-		return false
-	}
-	b := &l.runs[c-depot.FirstLarge]
-	if !b.HasRoom() || !depot.ReleaseRun(span, owner) {
-		return false
-	}
-	l.Push(b, uintptr(span.Ref()), span.Len)
-	return true
-}
-
-// Dig makes the top block of class c Ready, if there is one, by lowering the floor.
-func (l *Local) Dig(c depot.Class) {
-	if b := l.existing(c); b != nil && b.floor > 0 && !b.Ready() {
+// Dig makes the top block Ready, if there is one, by lowering the floor.
+func (b *Bin) Dig() {
+	if b.floor > 0 && !b.Ready() {
 		b.floor--
 	}
 }
@@ -148,7 +119,7 @@ func (l *Local) existing(c depot.Class) *Bin {
 	case c < depot.FirstLarge:
 		return &l.small[c]
 	case l.runs != nil:
-		return &l.runs[c-depot.FirstLarge]
+		return &l.runs.bins[c-depot.FirstLarge]
 	default:
 		return nil
 	}

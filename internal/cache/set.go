@@ -17,6 +17,7 @@ type Config struct {
 	Key         header.Key
 	Pages       *pages.Heap
 	Limit       int64 // the heap's; 0: none
+	Lend        bool  // a processor's cache may serve a request with a run of a larger class
 	SampleBytes int   // the mean distance between samples; 0: none are taken
 }
 
@@ -26,8 +27,9 @@ type Config struct {
 type Set struct {
 	perProc [proc.Max]atomic.Pointer[Local]
 
-	cfg  Config
-	open atomic.Bool // written under mu
+	cfg   Config
+	procs atomic.Int32 // bounds the ids that have a cache; written under mu
+	open  atomic.Bool  // written under mu
 
 	_      [64]byte
 	budget budget
@@ -107,6 +109,7 @@ func (s *Set) LeaseOrAdd(own *Local) Lease {
 		s.mu.Lock()
 		if s.Pinned(l.Proc) == nil {
 			s.perProc[l.Proc].Store(s.add(l.Proc))
+			s.procs.Store(max(s.procs.Load(), int32(l.Proc)+1))
 		}
 		s.mu.Unlock()
 	}
@@ -121,6 +124,9 @@ func (s *Set) Add() *Local {
 
 func (s *Set) add(id int) *Local {
 	l := &Local{Key: s.cfg.Key, set: s, proc: id}
+	if l.reach = 1; s.cfg.Lend && id >= 0 {
+		l.reach = 1<<(1+lendClasses) - 1
+	}
 	l.grant(s.nextSample())
 	l.open.Store(s.open.Load())
 	s.all[l] = struct{}{}

@@ -5,6 +5,7 @@ import "github.com/offheap/offheap/internal/depot"
 // Totals sums the counts of caches.
 type Totals struct {
 	Classes   [depot.NumClasses]depot.Counts
+	MostLoans [depot.NumClasses]int64 // bounds the requests that larger classes served at once
 	LiveBytes int64
 	FreeBytes int64 // in the blocks that they hold
 }
@@ -32,7 +33,10 @@ func (t *Totals) add(l *Local) {
 	t.LiveBytes += l.granted - l.untilSample - l.freed
 	t.addBins(l.set, 0, l.small[:])
 	if runs := l.runs; runs != nil {
-		t.addBins(l.set, depot.FirstLarge, runs[:])
+		t.addBins(l.set, depot.FirstLarge, runs.bins[:])
+		for i := range runs.mostLoans {
+			t.MostLoans[depot.FirstLarge+depot.Class(i)] += int64(runs.mostLoans[i])
+		}
 	}
 }
 
@@ -46,6 +50,22 @@ func (t *Totals) addBins(s *Set, first depot.Class, bins []Bin) {
 			t.FreeBytes += int64(n) * s.blockSize(c)
 		}
 	}
+}
+
+// heldByProcs returns about how many blocks of class c the processors' caches hold.
+//
+//go:norace
+func (s *Set) heldByProcs(c depot.Class) (n int64) {
+	for id := range s.procs.Load() {
+		switch l := s.perProc[id].Load(); {
+		case l == nil:
+		case c < depot.FirstLarge:
+			n += int64(len(l.small[c].blocks))
+		case l.runs != nil:
+			n += int64(len(l.runs.bins[c-depot.FirstLarge].blocks))
+		}
+	}
+	return n
 }
 
 // Holdings returns the blocks of class c in suspended caches.

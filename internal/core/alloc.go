@@ -135,10 +135,13 @@ func (h *Heap) fromCache(r *request, class depot.Class, state header.State) (add
 
 // popAny takes l's top block of a class that is not huge, or returns 0 if there is none.
 func popAny(l *cache.Local, class depot.Class, n int, state header.State) (addr uintptr, err error) {
-	if l.Dig(class); !class.Small() {
+	if class.Small() {
+		l.Bin(class).Dig()
+		if addr = pop(l, class, n, state); addr == 0 && l.Bin(class).Ready() {
+			return 0, depot.ErrDamaged
+		}
+	} else {
 		addr = l.PopRun(class, n, state)
-	} else if addr = pop(l, class, n, state); addr == 0 && l.Bin(class).Ready() {
-		return 0, depot.ErrDamaged
 	}
 	if addr != 0 {
 		l.Exempt(n)
@@ -159,7 +162,7 @@ func (h *Heap) fromDepot(r *request, class depot.Class, state header.State) (add
 		l := h.caches.LeaseOrAdd(r.cache)
 		if l.Local != nil {
 			if addr, err = popAny(l.Local, class, r.n, state); addr == 0 && err == nil {
-				want = l.Missed(class)
+				want = l.Missed(class, d.PeekInUse())
 			}
 		}
 		l.End()

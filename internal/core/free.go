@@ -70,7 +70,15 @@ func (h *Heap) give(class depot.Class, r release) (depot.Block, depot.Verdict) {
 			return depot.Block{}, depot.OK
 		}
 	}
-	return h.depots[class].Free(r.addr, r.owner, r.sizeHint)
+	b, verdict := h.depots[class].Free(r.addr, r.owner, r.sizeHint)
+	if verdict == depot.OK && b.LentTo != 0 {
+		l := h.caches.Lease(nil)
+		if l.Local != nil {
+			l.Repay(b.LentTo)
+		}
+		l.End()
+	}
+	return b, verdict
 }
 
 // freeUnderPressure frees the common kinds of block without the gate, and reports whether

@@ -65,7 +65,10 @@ func New(cfg Config, env Env) (_ *Heap, err error) {
 		pagesCfg.Step = 2 << 20
 	}
 	h.pages.Init(pagesCfg)
-	h.caches.Init(cache.Config{Key: h.key, Pages: &h.pages, Limit: cfg.Limit, SampleBytes: cfg.Debug.SampleBytes})
+	h.caches.Init(cache.Config{
+		Key: h.key, Pages: &h.pages, Limit: cfg.Limit, SampleBytes: cfg.Debug.SampleBytes,
+		Lend: cfg.Limit == 0 && len(cfg.Prealloc) == 0, // a bounded heap has no memory to waste
+	})
 	for c := range depot.NumClasses {
 		h.depots[c].Init(c, h.key, &h.pages)
 	}

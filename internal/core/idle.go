@@ -141,7 +141,7 @@ func (h *Heap) shrinkCaches(s Stats, atRest bool, f *findings) {
 	grown := s.slack() > i.leastSlack+maxSlack
 	emptied := s.slack() > i.pinned+maxSlack && s.LiveBytes < i.mostLive/2
 	holding, stops := h.caches.Holding(), proc.StopsTheWorld()
-	h.caches.Review(s.mappedBytes())
+	h.caches.Age(s.mappedBytes())
 
 	switch {
 	case holding && atRest && stops && !i.closing:

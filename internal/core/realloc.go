@@ -101,7 +101,8 @@ func (h *Heap) resize(old liveBlock, n int) (dirty int, ok bool) {
 	case old.Cap == 0:
 		return n, n <= old.Len && h.shrinkSample(old.Addr, n)
 	}
-	grows := n >= old.Len && n <= old.Cap
+	// A run that was lent by a larger class is cut down, and so counted where it belongs.
+	grows := n >= old.Len && n <= old.Cap && !old.lent(n)
 	d := &h.depots[old.class]
 	dirty = n
 	// A closed heap has no blocks.
@@ -120,6 +121,11 @@ func (h *Heap) resize(old liveBlock, n int) (dirty int, ok bool) {
 		}
 	})
 	return dirty, ok
+}
+
+// lent reports whether b is a run of a larger class than n bytes call for.
+func (b liveBlock) lent(n int) bool {
+	return b.class > depot.FirstLarge && b.class < depot.FirstPaged && depot.ClassOf(n) < b.class
 }
 
 // request returns one for a block of n bytes with b's alignment.

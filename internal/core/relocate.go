@@ -48,10 +48,10 @@ func (h *Heap) Relocate(b []byte) ([]byte, error) {
 // like returns the prefix of moved that b is of the old block.
 func like(b, moved []byte) []byte { return moved[:min(len(b), len(moved)):min(cap(b), len(moved))] }
 
-// trimRun gives back the pages that a huge block has kept in order to grow. A run needs
-// no move, since the free pages around it can return to the OS as they are.
+// trimRun gives back the pages that a run has beyond its due, because it was lent or given
+// room to grow. It needs no move, since the free pages around it can return to the OS as they are.
 func (h *Heap) trimRun(old liveBlock) error {
-	if old.class < depot.FirstHuge || old.Cap-old.Len < h.pages.PageSize() {
+	if grown := old.class >= depot.FirstHuge && old.Cap-old.Len >= h.pages.PageSize(); !grown && !old.lent(old.Len) {
 		return nil
 	}
 	return h.gate.shared(func() {

@@ -73,7 +73,7 @@ func (h *Heap) tally(rows *[depot.NumClasses]ClassStats) Stats {
 			row.Size = int64(d.Largest)
 		}
 		row.Live += max(all.Live(), 0)
-		row.Peak += d.Peak
+		row.Peak += d.Peak + cached.MostLoans[c]
 		row.Allocs += all.Allocs
 		row.Failed += d.Failed
 		if u.Committed > 0 { // a closed heap has no blocks

@@ -57,10 +57,11 @@ func Judge(s, owner header.State) Verdict {
 
 // A Block describes the block that a Verdict is about.
 type Block struct {
-	Addr  uintptr
-	ID    int
-	Len   int // as requested
-	Cap   int // bytes from Addr to the block's end
-	Align int // what a copy must be aligned to, if that is over header.Size; a run needs none
-	State header.State
+	Addr   uintptr
+	ID     int
+	Len    int // as requested
+	Cap    int // bytes from Addr to the block's end
+	Align  int // what a copy must be aligned to, if that is over header.Size; a run needs none
+	State  header.State
+	LentTo Class // for a run that serves a smaller class than its own
 }

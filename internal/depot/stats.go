@@ -98,6 +98,12 @@ func (d *Depot) count(n int, s header.State) {
 // inUse returns the blocks that are live or cached.
 func (d *Depot) inUse() int64 { return d.out - d.hidden - d.retiredFree + d.stats.External.Live() }
 
+// PeekInUse returns about how many of its blocks are live or cached. It takes no lock, and
+// is only for tuning.
+//
+//go:norace
+func (d *Depot) PeekInUse() int64 { return d.out }
+
 // notePeak writes only what changes, so that cache lines stay shared.
 func (d *Depot) notePeak(request int) {
 	if n := d.inUse(); n > d.stats.Peak {

@@ -30,12 +30,13 @@ const (
 // A Span is a run of pages. While it is used, its user owns the fields from
 // Len to Index, and may keep it in a List.
 //
-// A cache uses only the first four fields. They lie together, so that no two spans
+// A cache uses only the first five fields. They lie together, so that no two spans
 // have them on one cache line.
 type Span struct {
 	Base, Size uintptr
 	Len        int       // for a run: the size requested
 	State      uint32    // for a run: its header.State
+	LentTo     uint8     // for a run: the smaller class that it serves, or 0
 	ID         uint32    // for reports
 	Slab       slab.Slab // for a slab
 	Pinned     bool      // never freed
