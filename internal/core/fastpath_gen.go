@@ -98,7 +98,7 @@ func (h *Heap) Free(b []byte) error {
 					return nil
 				}
 			}
-			if class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, h.pages.SpanAt(addr), header.Live) ||
+			if class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, h.pages.RunAt(addr).Span(), header.Live) ||
 				class.Small() && h.pushSmall(l, class, addr, header.Live) {
 				l.Busy.Exit()
 				proc.Unpin(id)
@@ -192,7 +192,7 @@ func (c *Cache) Free(b []byte) error {
 				return nil
 			}
 		}
-		if class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, c.heap.pages.SpanAt(addr), header.Live) ||
+		if class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, c.heap.pages.RunAt(addr).Span(), header.Live) ||
 			class.Small() && c.heap.pushSmall(l, class, addr, header.Live) {
 			l.Busy.Exit()
 			runtime.KeepAlive(c)

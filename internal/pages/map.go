@@ -82,6 +82,10 @@ func (m *Map) SpanAt(addr uintptr) *Span {
 	return nil
 }
 
+// RunAt is SpanAt for an address that is known to have a class. It is small enough to be
+// inlined.
+func (m *Map) RunAt(addr uintptr) Ref { return m.leaf(addr).span[grain(addr)] }
+
 // The methods below need the Heap's mu.
 
 // cover makes sure that the n bytes at addr have leaves.
