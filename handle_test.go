@@ -365,6 +365,7 @@ func TestSliceHandleGrowsInPlace(t *testing.T) {
 	c := h.NewCache()
 	defer c.Close()
 	for _, a := range []offheap.Allocator{h, c} {
+		require.NoError(t, h.Free(offheap.Must(h.AllocRaw(limit)))) // WebAssembly reserves no more than is asked for
 		s := offheap.Must(offheap.NewSlice[uint64](a, limit/16, limit/16))
 		s.Get()[0] = 7
 		s, err := s.Append(a, s.Get()[:2]...)
