@@ -1,0 +1,149 @@
+package kv
+
+import (
+	"errors"
+	"os"
+	"sync/atomic"
+
+	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/header"
+	"github.com/offheap/offheap/internal/core"
+	"github.com/offheap/offheap/internal/depot"
+	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/slab"
+)
+
+// A block is memory from the heap, or if zero, none. It is held as an integer, which
+// the collector need not follow.
+type block struct {
+	addr uintptr
+	size int
+}
+
+// take returns b and leaves it zero.
+func (b *block) take() (taken block) {
+	taken, *b = *b, block{}
+	return taken
+}
+
+// bookkeeping is charged for each record of a block on the Go heap. The cache keeps one,
+// and for a block outside a slab the heap keeps another.
+const bookkeeping = 128
+
+// footprint returns what a block of n bytes costs, with the heap's rounding.
+func footprint(n int) int64 {
+	if n > slab.MaxSize {
+		return int64(depot.ClassOf(n).RunSize(n, os.Getpagesize())) + 2*bookkeeping
+	}
+	class := slab.ClassOf(n)
+	perSlab := class.SlabSize() / (class.Size() + header.Size)
+	return int64(class.SlabSize()/perSlab) + bookkeeping
+}
+
+// A budget hands out blocks under the cap, and under what the heap will give.
+//
+//	stranded <= used <= capacity
+//	ceiling <= capacity
+type budget struct {
+	heap     *core.Heap
+	capacity int64
+	slack    int64 // how many segments writers try to keep room for
+
+	used     atomic.Int64 // the footprint of all blocks, and bytes reserved for more
+	stranded atomic.Int64 // that of segments which only a View still needs
+	segment  atomic.Int64 // that of the largest shared segment so far
+
+	// When the heap refuses, the ceiling drops to what the cache has. Refusals are
+	// slow, so it rises again only after lease more bytes have been allocated.
+	ceiling, lease atomic.Int64
+
+	damage atomic.Pointer[error] // the first error from freeing a block
+}
+
+// tight reports whether writers should be making room.
+func (b *budget) tight() bool { return b.used.Load()+b.slack*b.segment.Load() > b.ceiling.Load() }
+
+// reserve takes between least and most bytes of the budget, leaving keep bytes free,
+// and returns how many. If it cannot it returns 0.
+func (b *budget) reserve(least, most, keep int64) int64 {
+	for {
+		used := b.used.Load()
+		n := min(most, b.ceiling.Load()-keep-used)
+		if n < least {
+			return 0
+		}
+		if b.used.CompareAndSwap(used, used+n) {
+			return n
+		}
+	}
+}
+
+func (b *budget) unreserve(n int64) { b.used.Add(-n) }
+
+// alloc turns a reservation of footprint(n) into a block, or else cancels it.
+func (b *budget) alloc(n int) (block, error) {
+	cost := footprint(n)
+	defer func() { b.unreserve(cost) }() // also if the heap's OnFault panics
+	memory, err := b.heap.TryAlloc(n)
+	if err != nil {
+		if errors.Is(err, offheap.ErrExhausted) {
+			used := b.used.Load() - cost
+			b.lease.Store(used / 4)
+			b.ceiling.Store(used)
+		}
+		return block{}, err
+	}
+	if b.lowered() && b.lease.Add(-cost) < 0 {
+		b.raise()
+	}
+	cost = 0
+	return block{mem.Addr(memory), n}, nil
+}
+
+func (b *budget) lowered() bool { return b.ceiling.Load() < b.capacity }
+func (b *budget) raise()        { b.ceiling.Store(b.capacity) }
+
+// tryAlloc returns a block of n bytes if there is room for it now.
+func (b *budget) tryAlloc(n int) (_ block, ok bool) {
+	if cost := footprint(n); b.reserve(cost, cost, 0) == 0 {
+		return block{}, false
+	}
+	blk, err := b.alloc(n)
+	return blk, err == nil
+}
+
+// free returns blk, if it is a block, to the heap.
+func (b *budget) free(blk block) {
+	if blk.addr == 0 {
+		return
+	}
+	defer b.unreserve(footprint(blk.size))
+	if err := b.heap.Free(mem.Bytes(blk.addr, blk.size)); err != nil {
+		first := err // only this copy escapes
+		b.damage.CompareAndSwap(nil, &first)
+	}
+}
+
+// noteSegment records that shared segments of n bytes are in use.
+func (b *budget) noteSegment(n int) {
+	if cost := footprint(n); cost > b.segment.Load() {
+		b.segment.Store(cost)
+	}
+}
+
+// A trash is a list of blocks to be freed, linked through their first bytes. Every
+// block is aligned and large enough to hold a link.
+type trash struct{ head block }
+
+func (t *trash) push(b block) {
+	*(*block)(mem.Pointer(b.addr)) = t.head
+	t.head = b
+}
+
+func (t *trash) pop() block {
+	b := t.head
+	t.head = *(*block)(mem.Pointer(b.addr))
+	return b
+}
+
+func (t *trash) empty() bool { return t.head.addr == 0 }

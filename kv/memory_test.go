@@ -1,0 +1,131 @@
+package kv_test
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/internal/testkit/fakeos"
+	"github.com/offheap/offheap/internal/testkit/rig"
+)
+
+// logUniform returns a size from 1 to most, with each doubling as likely as the next.
+func logUniform(rng *rand.Rand, most int) int { return int(math.Pow(float64(most), rng.Float64())) }
+
+func TestCapHoldsAsSizesShift(t *testing.T) {
+	for _, maxBytes := range []int{64 * kib, mib, scaled(16 * mib)} {
+		t.Run(fmt.Sprint(maxBytes), func(t *testing.T) {
+			c := openOn(t, offheap.Config{Debug: unchecked}, int64(maxBytes))
+			rng, buf, next := rand.New(rand.NewPCG(1, 2)), make([]byte, maxBytes/8), 0
+			for _, size := range []int{maxBytes / 8, 100, maxBytes / 100, 40, maxBytes / 800, -1} {
+				for written := 0; written < 3*maxBytes/2; next++ {
+					n := size
+					if size < 0 {
+						n = logUniform(rng, maxBytes/8)
+					}
+					if err := c.Set(key(next), buf[:n], 0); err != nil {
+						t.Fatal(n, err)
+					}
+					written += n + 20
+				}
+				stats := c.Stats()
+				require.LessOrEqual(t, stats.Bytes, stats.MaxBytes)
+				require.Less(t, c.heap.Stats().LiveBytes, stats.Bytes)
+				if maxBytes >= 2*mib {
+					require.Greater(t, stats.LiveBytes, stats.MaxBytes*7/10, "size %d", size)
+					require.LessOrEqual(t, c.committed(), stats.MaxBytes+256*kib, "size %d", size)
+				}
+				require.NoError(t, c.Check())
+			}
+		})
+	}
+}
+
+func TestSetEvictsAboutWhatItNeeds(t *testing.T) {
+	const maxBytes = 4 * mib
+	for _, n := range []int{400, 5000, 30 * kib, maxBytes / 8} {
+		c := open(t, maxBytes)
+		c.fill(0, 16_000, 300)
+		c.count(0, 16_000) // all are in use
+		before := c.Stats().LiveBytes
+		require.NoError(t, c.Set("new", make([]byte, n), 0))
+		lost := before + int64(n) - c.Stats().LiveBytes
+		require.Less(t, lost, int64(2*n+maxBytes/20), "size %d", n)
+	}
+}
+
+func TestLivesUnderTheHeapsLimit(t *testing.T) {
+	limit := scaled(32 * mib)
+	c := openOn(t, offheap.Config{Limit: int64(limit), Debug: unchecked}, 1<<30)
+	other := offheap.Must(c.heap.Alloc(limit / 2))
+	const size = 1000
+	fit := limit / size
+
+	c.fill(0, fit/8, size)
+	for round := 1; round <= 12; round++ {
+		require.Greater(t, c.count(0, fit/8), fit/8*9/10, "entries in use are kept")
+		c.fill(round*fit, round*fit+fit/8, size)
+	}
+	require.Greater(t, c.Len(), fit*4/10)
+	c.fill(0, 10, limit/8)
+
+	require.NoError(t, c.heap.Free(other))
+	c.fill(0, 2*fit, size)
+	require.Greater(t, c.Len(), fit*8/10, "it takes the memory that came free")
+}
+
+func TestHeapThatOthersHaveFilled(t *testing.T) {
+	c := openOn(t, offheap.Config{Limit: 8 * mib, Debug: unchecked}, 0)
+	other := offheap.Must(c.heap.Alloc(8 * mib))
+	require.ErrorIs(t, c.Set("k", nil, 0), offheap.ErrExhausted)
+	require.NoError(t, c.heap.Free(other))
+	c.set("k", "v")
+}
+
+func TestRefusingOSCausesNoStorm(t *testing.T) {
+	os := fakeos.New(rig.System())
+	c := adopt(t, offheap.Must(rig.NewHeap(offheap.Config{Debug: unchecked}, os, nil)), 64*mib)
+	c.fill(0, 8000, 1000)
+	os.FailWhen(func(op string, _ uintptr) bool { return op == "Commit" || op == "Reserve" })
+	c.fill(8000, 20_000, 1000)
+	require.Greater(t, c.Len(), 6000)
+	os.FailWhen(func(string, uintptr) bool { return false })
+}
+
+func TestMemoryFollowsTheEntries(t *testing.T) {
+	const n = 20_000
+	c := openOn(t, offheap.Config{Debug: unchecked}, 8*mib)
+	require.Zero(t, c.committed())
+	c.fill(0, n, 300)
+	full := c.committed()
+	for i := range n {
+		if i%10 != 0 {
+			c.Delete(key(i))
+		}
+	}
+	c.clock.Advance(time.Second)
+	require.Less(t, c.committed(), full/4)
+	require.Equal(t, n/10, c.count(0, n))
+	require.Zero(t, c.clock.Pending())
+
+	for i := 0; i < n; i += 10 {
+		c.Delete(key(i))
+	}
+	require.Zero(t, c.committed())
+}
+
+func TestDeadBytesGoBeforeLiveEntries(t *testing.T) {
+	c := open(t, 2*mib)
+	c.fill(0, 5000, 200)
+	rng := rand.New(rand.NewPCG(3, 4))
+	for range scaled(160_000) {
+		i := 4000 + rng.IntN(1000)
+		c.fill(i, i+1, 100+rng.IntN(200))
+	}
+	require.Equal(t, 5000, c.count(0, 5000))
+}

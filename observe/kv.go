@@ -1,0 +1,54 @@
+package observe
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/offheap/offheap/kv"
+)
+
+func kvMetric(kind prometheus.ValueType, name, help string, value func(*kv.Stats) int64) metric[kv.Stats] {
+	return metric[kv.Stats]{prometheus.NewDesc("offheap_kv_"+name, help, nil, nil), kind, value}
+}
+
+var kvMetrics = []metric[kv.Stats]{
+	kvMetric(gauge, "entries", "Entries in the cache.",
+		func(s *kv.Stats) int64 { return s.Entries }),
+	kvMetric(gauge, "live_bytes", "Bytes of the entries' keys, values and headers.",
+		func(s *kv.Stats) int64 { return s.LiveBytes }),
+	kvMetric(gauge, "used_bytes", "Memory that counts against the cap.",
+		func(s *kv.Stats) int64 { return s.Bytes }),
+	kvMetric(gauge, "max_bytes", "The cap on the cache's memory.",
+		func(s *kv.Stats) int64 { return s.MaxBytes }),
+	kvMetric(counter, "hits_total", "Reads that found an entry.",
+		func(s *kv.Stats) int64 { return s.Hits }),
+	kvMetric(counter, "misses_total", "Reads that found none.",
+		func(s *kv.Stats) int64 { return s.Misses }),
+	kvMetric(counter, "evictions_total", "Entries removed to make room.",
+		func(s *kv.Stats) int64 { return s.Evictions }),
+	kvMetric(counter, "expirations_total", "Entries removed because their time was up.",
+		func(s *kv.Stats) int64 { return s.Expirations }),
+	kvMetric(counter, "loads_total", "Calls of a loader that have ended.",
+		func(s *kv.Stats) int64 { return s.Loads }),
+	kvMetric(counter, "load_errors_total", "Calls of a loader that failed or panicked.",
+		func(s *kv.Stats) int64 { return s.LoadErrors }),
+}
+
+// NewKVCollector returns a collector of c's statistics, named offheap_kv_*.
+//
+// To register several caches, tell them apart with [prometheus.WrapRegistererWith].
+func NewKVCollector(c *kv.Cache) prometheus.Collector { return kvCollector{c} }
+
+type kvCollector struct {
+	cache *kv.Cache
+}
+
+func (kvCollector) Describe(descs chan<- *prometheus.Desc) {
+	for _, m := range kvMetrics {
+		descs <- m.desc
+	}
+}
+
+func (c kvCollector) Collect(out chan<- prometheus.Metric) {
+	stats := c.cache.Stats()
+	collect(out, kvMetrics, &stats)
+}

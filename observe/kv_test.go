@@ -1,0 +1,47 @@
+package observe_test
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/stretchr/testify/require"
+
+	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/kv"
+	"github.com/offheap/offheap/observe"
+	"github.com/offheap/offheap/offheaptest"
+)
+
+func TestKVCollector(t *testing.T) {
+	c := offheap.Must(kv.New(offheaptest.NewHeap(t), kv.Config{MaxBytes: 1 << 20}))
+	defer c.Close()
+	for i := range 2000 {
+		require.NoError(t, c.Set(strconv.Itoa(i), make([]byte, 1000), 0))
+	}
+	for _, failure := range []error{errors.New("down"), errors.New("down"), nil, nil} {
+		_, err := c.GetOrLoad(t.Context(), "k", nil, func(context.Context, string) ([]byte, time.Duration, error) { return nil, 0, failure })
+		require.Equal(t, failure, err)
+	}
+	c.Get("absent", nil)
+
+	registry := prometheus.NewPedanticRegistry()
+	registry.MustRegister(observe.NewKVCollector(c))
+	families, err := registry.Gather()
+	require.NoError(t, err)
+	got := map[string]int64{}
+	for _, f := range families {
+		got[f.GetName()] = int64(f.Metric[0].GetGauge().GetValue() + f.Metric[0].GetCounter().GetValue())
+	}
+	s := c.Stats()
+	require.Equal(t, map[string]int64{
+		"offheap_kv_entries": s.Entries, "offheap_kv_live_bytes": s.LiveBytes,
+		"offheap_kv_used_bytes": s.Bytes, "offheap_kv_max_bytes": 1 << 20,
+		"offheap_kv_hits_total": 1, "offheap_kv_misses_total": 4,
+		"offheap_kv_evictions_total": 2001 - s.Entries, "offheap_kv_expirations_total": 0,
+		"offheap_kv_loads_total": 3, "offheap_kv_load_errors_total": 2,
+	}, got)
+}
