@@ -6,10 +6,13 @@ replace github.com/offheap/offheap => ../
 
 require (
 	github.com/VictoriaMetrics/fastcache v1.13.2
+	github.com/allegro/bigcache/v3 v3.1.0
 	github.com/apache/arrow-go/v18 v18.9.0
 	github.com/bytedance/gopkg v0.1.4
+	github.com/coocood/freecache v1.2.7
 	github.com/dgraph-io/ristretto/v2 v2.4.2
 	github.com/libp2p/go-buffer-pool v0.1.0
+	github.com/maypok86/otter/v2 v2.4.0
 	github.com/offheap/offheap v0.0.0-00010101000000-000000000000
 	github.com/stretchr/testify v1.12.1
 	golang.org/x/perf v0.0.0-20260908200009-22c9c6c9d4da

@@ -1,0 +1,113 @@
+package kv
+
+import (
+	"fmt"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/offheap/offheap/internal/rss"
+)
+
+// BenchmarkOverhead overfills each cache twice over, and divides the rise in resident
+// memory by the entries that it can still find. The key and value are subtracted.
+// fastcache keeps its chunks for reuse, so run one size in a process.
+func BenchmarkOverhead(b *testing.B) {
+	for _, mib := range []int{32, 256} {
+		b.Run(fmt.Sprintf("MiB=%d", mib), func(b *testing.B) {
+			results, written := samples{}, 2*mib<<20/(keySize+valueSize)
+			for _, contender := range contenders {
+				before := settledRSS(b)
+				c := contender.open(b, shape{mib << 20, valueSize})
+				fill(c, written)
+				held := countHeld(c, written)
+				grown := float64(settledRSS(b) - before)
+				results.add(contender.name+"-B/entry", grown/float64(held)-keySize-valueSize)
+				results.add(contender.name+"-MiB", grown/(1<<20))
+				c.close()
+			}
+			results.report(b)
+		})
+	}
+}
+
+func settledRSS(b *testing.B) int64 {
+	runtime.GC() // the first runs cleanups
+	time.Sleep(50 * time.Millisecond)
+	debug.FreeOSMemory()
+	n, err := rss.Bytes()
+	if err != nil {
+		b.Skip(err)
+	}
+	return n
+}
+
+func countHeld(c cache, written int) (held int) {
+	key, buf := new(keyBuffer), make([]byte, valueSize)
+	for i := range uint32(written) {
+		if c.get(key.key(i), buf) {
+			held++
+		}
+	}
+	return held
+}
+
+// BenchmarkOverheadByCap is kv's overhead at its worst: the whole cap is charged, used
+// or not, and reads keep both queues busy.
+func BenchmarkOverheadByCap(b *testing.B) {
+	results := samples{}
+	for _, mib := range []int{1, 4, 16, 32, 64, 128, 256} {
+		c, h := newKV(b, mib<<20, false)
+		entries := mib << 20 / (keySize + valueSize)
+		key, value := new(keyBuffer), make([]byte, valueSize)
+		for i := range uint32(2 * entries) {
+			require.NoError(b, c.Set(key.key(i), value, ttl))
+			if i%4 == 0 {
+				c.Get(key.String(), value[:0])
+			}
+		}
+		results.add(fmt.Sprintf("B/entry-at-%03d-MiB", mib), float64(mib<<20)/float64(c.Len())-keySize-valueSize)
+		require.NoError(b, c.Close())
+		require.NoError(b, h.Close())
+	}
+	results.report(b)
+}
+
+// BenchmarkCollector reports what a collection has to scan and how long it takes, with
+// caches of two sizes, and the Go allocations of a read and a write.
+func BenchmarkCollector(b *testing.B) {
+	for _, entries := range []int{scaled(500_000), scaled(5_000_000)} {
+		b.Run(fmt.Sprintf("entries=%d", entries), func(b *testing.B) {
+			results := samples{}
+			for _, contender := range contenders {
+				settledRSS(b)
+				before := scannable()
+				c := contender.open(b, shape{max(200*entries, fastcacheMinBytes), valueSize})
+				fill(c, entries)
+				for range 3 {
+					start := time.Now()
+					runtime.GC()
+					results.add(contender.name+"-GC-ms", time.Since(start).Seconds()*1000)
+				}
+				results.add(contender.name+"-scan-KiB", (scannable()-before)/1024)
+				key, buf := new(keyBuffer).key(1), make([]byte, valueSize)
+				results.add(contender.name+"-allocs", testing.AllocsPerRun(1000, func() {
+					c.set(key, buf)
+					c.get(key, buf)
+				}))
+				c.close()
+			}
+			results.report(b)
+		})
+	}
+}
+
+func scannable() float64 {
+	sample := []metrics.Sample{{Name: "/gc/scan/heap:bytes"}}
+	metrics.Read(sample)
+	return float64(sample[0].Value.Uint64())
+}

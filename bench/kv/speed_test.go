@@ -1,0 +1,107 @@
+package kv
+
+import (
+	"fmt"
+	"runtime"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+)
+
+// BenchmarkZipf makes nine reads to a write on 5 million entries, which all fit. The
+// contenders take turns, in 25 rounds.
+func BenchmarkZipf(b *testing.B) { zipf(b, offGoHeap) }
+
+// BenchmarkZipfOthers adds kv on huge pages, and otter. That is kept apart from bigcache,
+// whose reads allocate and so would pay for collecting otter's entries.
+func BenchmarkZipfOthers(b *testing.B) {
+	zipf(b, []contender{offGoHeap[0], {"kvhuge", openKVOnHugePages}, onGoHeap[0]})
+}
+
+func zipf(b *testing.B, contenders []contender) {
+	const rounds = 25
+	entries, perRound := scaled(5_000_000), scaled(100_000)
+	requests := zipfKeys(1, entries, 3*rounds*perRound)
+	caches := make([]cache, len(contenders))
+	for i, contender := range contenders {
+		caches[i] = contender.open(b, shape{max(scaled(1<<30), fastcacheMinBytes), valueSize})
+		defer caches[i].close()
+		fill(caches[i], entries)
+	}
+	runtime.GC()
+
+	results := samples{}
+	for range rounds {
+		for goroutines := 1; goroutines <= 2; goroutines++ {
+			turn := requests[:goroutines*perRound]
+			requests = requests[len(turn):]
+			for i, c := range caches {
+				var wg sync.WaitGroup
+				start := time.Now()
+				for keys := range slices.Chunk(turn, perRound) {
+					wg.Go(func() { readMostly(c, keys) })
+				}
+				wg.Wait()
+				metric := fmt.Sprintf("%s-ns/op-on-%d", contenders[i].name, goroutines)
+				results.add(metric, float64(time.Since(start))/float64(len(turn)))
+			}
+		}
+	}
+	results.report(b)
+}
+
+func readMostly(c cache, keys []keyBuffer) {
+	buf := make([]byte, valueSize, 4096) // on lines of its own
+	for i := range keys {
+		if key := keys[i].String(); i%10 == 0 || !c.get(key, buf) {
+			c.set(key, buf)
+		}
+	}
+}
+
+// BenchmarkFullSet times each Set of a full cache of 256 MiB, which is read by a Zipf
+// trace over ten times as many keys as fit, and set on each miss. The figures include a
+// reading of the clock.
+func BenchmarkFullSet(b *testing.B) {
+	const rounds = 5
+	maxBytes, perRound := max(scaled(256<<20), fastcacheMinBytes), scaled(1_000_000)
+	entries := maxBytes / (keySize + valueSize)
+	keys := zipfKeys(1, 10*entries, (1+rounds)*perRound)
+	results := samples{}
+	for _, group := range [][]contender{offGoHeap, onGoHeap} {
+		caches := make([]cache, len(group))
+		for i, contender := range group {
+			caches[i] = contender.open(b, shape{maxBytes, valueSize})
+			fill(caches[i], entries+entries/4)
+			timeSets(caches[i], keys[:perRound])
+		}
+		runtime.GC()
+		for round := 1; round <= rounds; round++ {
+			for i, c := range caches {
+				times := timeSets(c, keys[round*perRound:][:perRound])
+				results.add(group[i].name+"-p50-ns", float64(times[len(times)/2]))
+				results.add(group[i].name+"-p99.9-ns", float64(times[len(times)*999/1000]))
+				results.add(group[i].name+"-max-ns", float64(times[len(times)-1]))
+			}
+		}
+		for _, c := range caches {
+			c.close()
+		}
+	}
+	results.report(b)
+}
+
+// timeSets returns the time of each Set, in rising order.
+func timeSets(c cache, keys []keyBuffer) []time.Duration {
+	buf, times, epoch := make([]byte, valueSize), make([]time.Duration, 0, len(keys)), time.Now()
+	for i := range keys {
+		if key := keys[i].String(); !c.get(key, buf) {
+			start := time.Since(epoch)
+			c.set(key, buf)
+			times = append(times, time.Since(epoch)-start)
+		}
+	}
+	slices.Sort(times)
+	return times
+}
