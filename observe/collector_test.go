@@ -2,6 +2,7 @@ package observe
 
 import (
 	"encoding/json"
+	"slices"
 	"testing"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -104,6 +105,30 @@ func TestVarFollowsTheHeap(t *testing.T) {
 	var got offheap.Stats
 	require.NoError(t, json.Unmarshal([]byte(v.String()), &got))
 	assert.EqualValues(t, 3*smallSize, got.LiveBytes)
+}
+
+func TestCachesAndSparseSlabsAreExported(t *testing.T) {
+	cfg := at(debug.Off)
+	cfg.ReleaseAfter = -1
+	f := newFixture(t, cfg)
+	f.keepSmall(3)
+	f.keepLarge(1)
+	f.freeTwice()
+	want := f.Stats()
+	figures := []int64{0, want.Cached, want.Sparse, want.CacheMisses}
+	slices.Sort(figures)
+	require.Len(t, slices.Compact(figures), 4, "none is zero, or could pass for another")
+
+	reg := prometheus.NewPedanticRegistry()
+	reg.MustRegister(NewCollector(f.Heap))
+	got := gather(t, reg)
+	assert.Equal(t, want.Cached, got["offheap_cached_bytes"])
+	assert.Equal(t, want.Sparse, got["offheap_sparse_bytes"])
+	assert.Equal(t, want.CacheMisses, got["offheap_cache_misses_total"])
+
+	var published struct{ Cached, Sparse, CacheMisses int64 }
+	require.NoError(t, json.Unmarshal([]byte(Var(f.Heap).String()), &published))
+	assert.Equal(t, []int64{want.Cached, want.Sparse, want.CacheMisses}, []int64{published.Cached, published.Sparse, published.CacheMisses})
 }
 
 func TestAClassKeepsItsLabel(t *testing.T) {

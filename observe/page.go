@@ -17,6 +17,10 @@ const (
 	topSites       = 10   // call sites shown; the profile has them all
 	preallocMargin = 0.25 // over the peaks, in the suggested Prealloc
 	nearLimit      = 90   // percent of the limit from which the page warns
+
+	// The page suggests Relocate once sparse slabs hold this percentage of the committed
+	// bytes, and more than the few that each size in use has anyway.
+	muchSparse, leastSparseBytes = 25, 16 << 20
 )
 
 //go:embed page.html
@@ -73,6 +77,8 @@ type page struct {
 	SitesOff    bool
 	Estimated   bool // the sites are scaled from samples
 	NearLimit   bool
+	Fragmented  bool
+	Calls       int64 // allocations and frees
 
 	// The memory bar is Scale bytes wide. Mapped + Overhead + Idle = Committed.
 	Mapped, Overhead, Scale int64
@@ -97,6 +103,8 @@ func newPage(s snapshot, profileLink string) *page {
 		SitesOff:    s.Level == debug.Off,
 		Estimated:   s.Level == debug.Sampled,
 		NearLimit:   percent(s.Committed, s.Limit) >= nearLimit,
+		Fragmented:  s.Sparse >= leastSparseBytes && percent(s.Sparse, s.Committed) >= muchSparse,
+		Calls:       s.Allocs + s.Frees,
 		Scale:       max(s.Limit, s.PeakCommitted, s.Committed),
 		Prealloc:    s.SuggestPrealloc(preallocMargin),
 	}

@@ -81,6 +81,29 @@ func TestPageDrawsToScale(t *testing.T) {
 	}
 }
 
+func TestPageShowsCachesAndSparseSlabs(t *testing.T) {
+	html := render(t, snapshot{Stats: offheap.Stats{
+		Committed: 10 << 20, Sparse: 2 << 20, Cached: 3 << 10, Allocs: 60_000, Frees: 40_000, CacheMisses: 1200,
+	}})
+	for _, want := range []string{
+		`Sparse slabs</dt><dd class="figure">2 MiB`, "20% of committed",
+		`In caches</dt><dd class="figure">3 KiB`,
+		`Cache misses</dt><dd class="figure">1.2%`, "1,200 in 100,000",
+	} {
+		assert.Contains(t, html, want)
+	}
+}
+
+func TestPageSuggestsRelocateOnlyWhereItWouldPay(t *testing.T) {
+	for _, c := range []struct {
+		sparse, committed int64
+		suggests          bool
+	}{{0, 0, false}, {1 << 20, 1 << 20, false}, {24 << 20, 100 << 20, false}, {25 << 20, 100 << 20, true}} {
+		html := render(t, snapshot{Stats: offheap.Stats{Sparse: c.sparse, Committed: c.committed}})
+		assert.Equal(t, c.suggests, strings.Contains(html, "Heap.Relocate"), "%+v", c)
+	}
+}
+
 func TestPageWarnsOfASuggestionOverTheLimit(t *testing.T) {
 	for limit, warns := range map[int64]bool{0: false, 79: true, 80: false} {
 		html := render(t, snapshot{Stats: offheap.Stats{Limit: limit, Classes: []offheap.ClassStats{{Size: 16, Peak: 4}}}})
