@@ -182,6 +182,7 @@ func TestArrowResizesInPlaceWhereACopyWouldNotFit(t *testing.T) {
 	const limit = 4 << 20
 	h := newHeap(t, offheap.Config{Limit: limit, NoFallback: true, Debug: debug.Config{Level: debug.Off}})
 	a := adapt.Arrow(h.Heap)
+	a.Free(a.Allocate(limit)) // a 32-bit system reserves little more than is asked for
 	b := a.Allocate(limit / 2)
 	for _, size := range []int{limit - 64<<10, 128 << 10, limit} {
 		b[len(b)-1] = 1

@@ -94,7 +94,9 @@ func TestArenaComesBackAfterAGoexit(t *testing.T) {
 // newUpload returns a request with a file in it, and a function that counts
 // temporary files.
 func newUpload(t *testing.T) (r *http.Request, tempFiles func() int) {
-	dir := t.TempDir()
+	dir, err := os.MkdirTemp("", "upload") //nolint:usetesting // Wine 8 cannot remove a t.TempDir
+	require.NoError(t, err)
+	t.Cleanup(func() { assert.NoError(t, os.Remove(dir)) })
 	t.Setenv("TMPDIR", dir)
 	t.Setenv("TMP", dir) // for Windows
 
@@ -139,4 +141,5 @@ func TestAFormParsedFurtherOutKeepsItsFiles(t *testing.T) {
 	require.NoError(t, r.ParseMultipartForm(1))
 	adapt.WithArena(newArenas(t), http.NotFoundHandler()).ServeHTTP(httptest.NewRecorder(), r)
 	assert.Equal(t, 1, tempFiles())
+	assert.NoError(t, r.MultipartForm.RemoveAll())
 }
