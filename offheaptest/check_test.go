@@ -1,11 +1,12 @@
 package offheaptest_test
 
 import (
+	"io"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/offheap/offheap"
@@ -17,12 +18,20 @@ import (
 func check(t *testing.T, level debug.Level, code int, tests func(*offheap.Heap)) (int, string) {
 	h := offheap.Must(offheap.NewHeap(offheap.Config{Debug: debug.Config{Level: level}}))
 	keep(h)
-	out := offheap.Must(os.Create(filepath.Join(t.TempDir(), "stderr")))
-	defer out.Close()
+	r, w, err := os.Pipe()
+	if err != nil {
+		t.Skip(err)
+	}
+	defer r.Close()
 	defer func(stderr *os.File) { os.Stderr = stderr }(os.Stderr)
-	os.Stderr = out
-	code = offheaptest.Check(h, func() int { tests(h); return code })
-	return code, string(offheap.Must(os.ReadFile(out.Name())))
+	os.Stderr = w
+	result := make(chan int, 1)
+	go func() {
+		defer w.Close()
+		result <- offheaptest.Check(h, func() int { tests(h); return code })
+	}()
+	out := offheap.Must(io.ReadAll(r))
+	return <-result, string(out)
 }
 
 func keep(h *offheap.Heap) {
@@ -36,7 +45,7 @@ func freeForeign(h *offheap.Heap) {
 func TestCheckPassesOnTheTestsCode(t *testing.T) {
 	for _, level := range []debug.Level{debug.Off, debug.Full} {
 		for _, want := range []int{0, 3} {
-			code, out := check(t, level, want, func(h *offheap.Heap) { require.NoError(t, useTwoBlocks(h)) })
+			code, out := check(t, level, want, func(h *offheap.Heap) { assert.NoError(t, useTwoBlocks(h)) })
 			require.Equal(t, want, code)
 			require.Empty(t, out)
 		}
@@ -52,7 +61,7 @@ func TestCheckFails(t *testing.T) {
 		want  string
 	}{
 		{debug.Off, keep, `^offheaptest: .*leaked: .* by 1; run them with OFFHEAP_DEBUG=full to see where\n$`},
-		{debug.Full, keep, `^offheaptest: .*leaked: .* by 1\n  10 bytes in 1 block allocated at:\n    \S+keep\n.*\n    \S+check.func\d+(\n    .*)+\n$`},
+		{debug.Full, keep, `^offheaptest: .*leaked: .* by 1\n  10 bytes in 1 block allocated at:\n    \S+keep\n.*\n    \S+check.func[\d.]+(\n    .*)+\n$`},
 		{debug.Off, freeForeign, `^offheaptest: .*invalid free`},
 		{debug.Off, func(h *offheap.Heap) {
 			for range 20 {
