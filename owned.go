@@ -1,6 +1,11 @@
 package offheap
 
-import "sync/atomic"
+import (
+	"fmt"
+	"sync/atomic"
+
+	"github.com/offheap/offheap/internal/encode"
+)
 
 // An Owned is an off-heap T with one owner, who closes it. It remembers the
 // allocator and the destructor, so it can be handed on as an [io.Closer].
@@ -46,4 +51,44 @@ func (o *Owned[T]) Close() (err error) {
 		o.destroy(p)
 	}
 	return nil
+}
+
+// Format prints the value as a T would be, and a closed Owned as <nil>.
+func (o *Owned[T]) Format(f fmt.State, verb rune) { formatValue(f, verb, o.Get()) }
+
+// MarshalJSON encodes what Get returns, within the bounds of [Ptr.MarshalJSON].
+func (o *Owned[T]) MarshalJSON() ([]byte, error) { return encode.JSON(o.Get()) }
+
+// MarshalText is MarshalJSON, for loggers and encoders that would see an address or nothing.
+func (o *Owned[T]) MarshalText() ([]byte, error) { return o.MarshalJSON() }
+
+// UnmarshalJSON returns an error, since it has no allocator. It accepts only
+// null, for an Owned that has no value.
+func (o *Owned[T]) UnmarshalJSON(data []byte) error {
+	return decodeNull("value of type Owned", o.Get() == nil, data)
+}
+
+// UnmarshalText is UnmarshalJSON.
+func (o *Owned[T]) UnmarshalText(text []byte) error { return o.UnmarshalJSON(text) }
+
+// formatValue prints *p, through the methods of *T if fmt knows any.
+func formatValue[T any](f fmt.State, verb rune, p *T) {
+	if p == nil {
+		fmt.Fprint(f, nil)
+		return
+	}
+	switch format := fmt.FormatString(f, verb); any(p).(type) {
+	case fmt.Formatter, fmt.Stringer, error:
+		fmt.Fprintf(f, format, p)
+	default:
+		fmt.Fprintf(f, format, *p)
+	}
+}
+
+// decodeNull refuses to decode into the named kind of handle, unless that changes nothing.
+func decodeNull(handle string, empty bool, data []byte) error {
+	if empty && string(data) == "null" {
+		return nil
+	}
+	return encode.Refusal(handle)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/offheap/offheap/debug"
 	"github.com/offheap/offheap/internal/core"
+	"github.com/offheap/offheap/internal/encode"
 )
 
 // A Shared is an off-heap T with a reference count, for a value that fans out
@@ -50,6 +51,39 @@ func (s *Shared[T]) Release() error {
 	return s.owned.Close()
 }
 
+// Format is like [Owned.Format]. It holds a reference meanwhile, as the encoders do, so
+// it is safe beside the last Release.
+func (s *Shared[T]) Format(f fmt.State, verb rune) {
+	s.view(func(p *T) { formatValue(f, verb, p) })
+}
+
+// MarshalJSON is like [Owned.MarshalJSON].
+func (s *Shared[T]) MarshalJSON() (data []byte, err error) {
+	s.view(func(p *T) { data, err = encode.JSON(p) })
+	return data, err
+}
+
+// MarshalText is like [Owned.MarshalText].
+func (s *Shared[T]) MarshalText() ([]byte, error) { return s.MarshalJSON() }
+
+// UnmarshalJSON is like [Owned.UnmarshalJSON].
+func (s *Shared[T]) UnmarshalJSON(data []byte) error {
+	return decodeNull("Shared", s.Get() == nil, data)
+}
+
+// UnmarshalText is UnmarshalJSON.
+func (s *Shared[T]) UnmarshalText(text []byte) error { return s.UnmarshalJSON(text) }
+
+// view calls f with the value, which it keeps live, or with nil.
+func (s *Shared[T]) view(f func(*T)) {
+	if s.Retain() != nil {
+		f(nil)
+		return
+	}
+	defer func() { _ = s.Release() }() // a misuse goes to OnFault
+	f(s.Get())
+}
+
 // A SharedBuffer is to a block of bytes what a [Shared] is to a value.
 type SharedBuffer struct {
 	refs  refCount
@@ -88,6 +122,38 @@ func (s *SharedBuffer) Release() error {
 		return err
 	}
 	return s.from.Free(s.block)
+}
+
+// Format is like [Shared.Format], for what Bytes returns.
+func (s *SharedBuffer) Format(f fmt.State, verb rune) {
+	s.view(func(b []byte) { formatValue(f, verb, &b) })
+}
+
+// MarshalJSON encodes what Bytes returns.
+func (s *SharedBuffer) MarshalJSON() (data []byte, err error) {
+	s.view(func(b []byte) { data, err = encode.JSON(b) })
+	return data, err
+}
+
+// MarshalText is like [Owned.MarshalText].
+func (s *SharedBuffer) MarshalText() ([]byte, error) { return s.MarshalJSON() }
+
+// UnmarshalJSON is like [Owned.UnmarshalJSON].
+func (s *SharedBuffer) UnmarshalJSON(data []byte) error {
+	return decodeNull("SharedBuffer", s.Bytes() == nil, data)
+}
+
+// UnmarshalText is UnmarshalJSON.
+func (s *SharedBuffer) UnmarshalText(text []byte) error { return s.UnmarshalJSON(text) }
+
+// view is like [Shared.view].
+func (s *SharedBuffer) view(f func([]byte)) {
+	if s.Retain() != nil {
+		f(nil)
+		return
+	}
+	defer func() { _ = s.Release() }()
+	f(s.Bytes())
 }
 
 // A releaser frees blocks from any goroutine, as far as their allocator allows.

@@ -1,6 +1,13 @@
 package offheap_test
 
 import (
+	"encoding/json"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -192,4 +199,144 @@ func TestOwnedReturnsTheErrorOfItsFree(t *testing.T) {
 	require.NoError(t, err)
 	require.NoError(t, offheap.Delete(h, o.Get()))
 	assert.ErrorIs(t, o.Close(), offheap.ErrDoubleFree)
+}
+
+func TestOwnedOutlivesItsCache(t *testing.T) {
+	h := typedHeap(t, offheap.Config{})
+	c := h.NewCache()
+	o := offheap.Must(offheap.NewOwned[int](c, nil))
+	require.NoError(t, c.Close())
+	require.NoError(t, o.Close())
+	assert.Zero(t, h.Stats().LiveBlocks)
+}
+
+// Under -race, this shows that Close touches nothing that is the allocator's owner's.
+func TestOwnedIsClosedAnywhere(t *testing.T) {
+	onEveryAllocator(t, func(t *testing.T, a offheap.Allocator) {
+		var destroyed atomic.Int32
+		var wg sync.WaitGroup
+		for range 500 {
+			o := offheap.Must(offheap.NewOwned(a, func(*[8]int64) { destroyed.Add(1) }))
+			for range 2 {
+				wg.Go(func() { assert.NoError(t, o.Close()) })
+			}
+		}
+		wg.Wait()
+		assert.EqualValues(t, 500, destroyed.Load())
+	})
+}
+
+func TestADestructorThatDoesNotReturnLosesNothing(t *testing.T) {
+	onEveryExit(t, func(t *testing.T, exit func()) {
+		h := typedHeap(t, offheap.Config{})
+		o := offheap.Must(offheap.NewOwned(h, func(*int) { exit() }))
+		s := offheap.Must(offheap.NewShared(h, func(*int) { exit() }))
+		assert.False(t, returns(func() { _ = o.Close() }))
+		assert.False(t, returns(func() { _ = s.Release() }))
+		assert.Zero(t, h.Stats().LiveBlocks)
+	})
+}
+
+func TestADestructorCannotReviveItsShared(t *testing.T) {
+	var s *offheap.Shared[int]
+	var retained, released error
+	s = offheap.Must(offheap.NewShared(typedHeap(t, offheap.Config{}), func(*int) { retained, released = s.Retain(), s.Release() }))
+	require.NoError(t, s.Release())
+	assert.ErrorIs(t, retained, offheap.ErrClosed)
+	assert.ErrorIs(t, released, offheap.ErrDoubleFree)
+}
+
+type point struct{ X, Y int }
+
+// holders has one of each type that holds a value for others.
+type holders struct {
+	Owned  *offheap.Owned[point]
+	Shared *offheap.Shared[point]
+	Buffer *offheap.SharedBuffer
+}
+
+func newHolders(a offheap.Allocator) holders {
+	h := holders{
+		offheap.Must(offheap.NewOwned[point](a, nil)),
+		offheap.Must(offheap.NewShared[point](a, nil)),
+		offheap.Must(offheap.NewSharedBuffer(a, 3)),
+	}
+	*h.Owned.Get(), *h.Shared.Get() = point{1, 2}, point{3, 4}
+	copy(h.Buffer.Bytes(), "abc")
+	return h
+}
+
+func (h holders) close(t *testing.T) {
+	require.NoError(t, errors.Join(h.Owned.Close(), h.Shared.Release(), h.Buffer.Release()))
+}
+
+func TestHoldersEncodeTheirValue(t *testing.T) {
+	h := newHolders(typedHeap(t, offheap.Config{}))
+	defer h.close(t)
+	const want = `"Owned":{"X":1,"Y":2},"Shared":{"X":3,"Y":4},"Buffer":"YWJj"}`
+	assert.Equal(t, "{"+want, string(offheap.Must(json.Marshal(h))))
+	assert.Contains(t, string(offheap.Must(xml.Marshal(h))), "YWJj")
+	assert.Equal(t, "{X:1 Y:2} {03 04} abc", fmt.Sprintf("%+v %02d %s", h.Owned, h.Shared, h.Buffer))
+
+	var asText, asJSON strings.Builder
+	attrs := []any{"Owned", h.Owned, "Shared", h.Shared, "Buffer", h.Buffer}
+	slog.New(slog.NewTextHandler(&asText, nil)).Info("", attrs...)
+	slog.New(slog.NewJSONHandler(&asJSON, nil)).Info("", attrs...)
+	assert.Contains(t, asText.String(), `Owned="{\"X\":1,\"Y\":2}" Shared="{\"X\":3,\"Y\":4}" Buffer="\"YWJj\""`)
+	assert.Contains(t, asJSON.String(), want)
+}
+
+func TestClosedHoldersReadNoMemory(t *testing.T) {
+	heap := typedHeap(t, offheap.Config{})
+	h := newHolders(heap)
+	h.close(t)
+	require.NoError(t, heap.Trim())
+	for _, h := range []holders{h, {new(offheap.Owned[point]), new(offheap.Shared[point]), new(offheap.SharedBuffer)}} {
+		assert.JSONEq(t, `{"Owned":null,"Shared":null,"Buffer":null}`, string(offheap.Must(json.Marshal(h))))
+		assert.Equal(t, "{<nil> <nil> []}", fmt.Sprint(h))
+	}
+}
+
+func TestHoldersRefuseToBeDecoded(t *testing.T) {
+	h := newHolders(typedHeap(t, offheap.Config{}))
+	all := []json.Unmarshaler{h.Owned, h.Shared, h.Buffer}
+	for _, holder := range all {
+		assert.ErrorContains(t, json.Unmarshal([]byte(`{"X":5}`), holder), "allocator")
+		assert.ErrorContains(t, xml.Unmarshal([]byte(`<a>5</a>`), holder), "allocator")
+		assert.Error(t, holder.UnmarshalJSON([]byte("null")))
+	}
+	h.close(t)
+	for _, holder := range all {
+		assert.NoError(t, holder.UnmarshalJSON([]byte("null")))
+	}
+}
+
+// A spy calls onSpy while it is printed or encoded.
+type spy struct{ _ int }
+
+var onSpy func() string
+
+func (*spy) String() string               { return onSpy() }
+func (*spy) MarshalText() ([]byte, error) { return []byte(onSpy()), nil }
+
+func TestASharedOutlivesItsLastReleaseWhileItIsPrinted(t *testing.T) {
+	h := typedHeap(t, offheap.Config{})
+	for _, show := range []func(any) string{
+		func(s any) string { return fmt.Sprintf("%q", s) },
+		func(s any) string { return string(offheap.Must(json.Marshal(s))) },
+	} {
+		s := offheap.Must(offheap.NewShared[spy](h, nil))
+		onSpy = func() string {
+			assert.NoError(t, s.Release())
+			return fmt.Sprint(h.Stats().LiveBlocks, " live")
+		}
+		assert.Equal(t, `"1 live"`, show(s))
+		assert.Zero(t, h.Stats().LiveBlocks)
+	}
+}
+
+// A library that is handed a Closer may close it, which a value that others share must not allow.
+func TestSharedValuesAreNotClosers(t *testing.T) {
+	assert.NotImplements(t, (*io.Closer)(nil), new(offheap.Shared[int]))
+	assert.NotImplements(t, (*io.Closer)(nil), new(offheap.SharedBuffer))
 }
