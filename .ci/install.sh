@@ -79,6 +79,10 @@ from_repository "$module" "$work/origin.git" \
 	try 'a git repository' "${gets[0]}" "${gets[1]}"
 versions=($(go list -m "$module" "$module/observe" | tr ' ' @))
 
+# Only resolved here: the vet stage builds and runs it.
+from_repository "$module" "$work/origin.git" run go get -tool "$module/vet/cmd/offheapvet@main"
+go list -deps tool >/dev/null
+
 # On its own, observe brings the offheap that it requires, which must have all that it uses.
 # If this fails to compile, see "What observe requires" in CONTRIBUTING.md.
 from_repository "$module" "$work/origin.git" \

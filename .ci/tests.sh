@@ -17,7 +17,11 @@ stage_test() {
 }
 
 stage_debug() {
-	in_modules OFFHEAP_DEBUG=full go test -count=1 -vet=off ./...
+	local module status=0
+	for module in $(modules | grep -vx ./vet); do # which makes no heap
+		run env -C "$module" OFFHEAP_DEBUG=full go test -count=1 -vet=off ./... || status=1
+	done
+	return $status
 }
 
 stage_race() {

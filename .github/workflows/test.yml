@@ -28,7 +28,7 @@ jobs:
       - name: Test every module
         run: git ls-files go.mod '*/go.mod' | while read -r file; do go -C "$(dirname "$file")" test ./...; done
       - name: Test at the full debug level
-        run: OFFHEAP_DEBUG=full go test ./...
+        run: OFFHEAP_DEBUG=full go test -count=1 ./...
       - name: Test with the race detector
         run: go test -race -short ./...
 
@@ -44,4 +44,4 @@ jobs:
         with:
           go-version: 1.26.x
           cache-dependency-path: "**/go.sum"
-      - run: bash .ci/run build api lint purego soak install 386 wasm next cross
+      - run: bash .ci/run build api vet lint purego soak install 386 wasm next cross
