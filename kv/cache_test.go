@@ -2,6 +2,7 @@ package kv_test
 
 import (
 	"context"
+	"errors"
 	"io"
 	"math"
 	"runtime"
@@ -33,6 +34,7 @@ func TestSetGetDelete(t *testing.T) {
 	require.False(t, c.View("a", func([]byte) { t.Error("called for a miss") }))
 	stats := c.Stats()
 	require.Equal(t, kv.Stats{Entries: 1, LiveBytes: 8, Bytes: stats.Bytes, MaxBytes: mib, Hits: 2, Misses: 2}, stats)
+	require.Regexp(t, `^kv.Cache\(1 entries in \d+ of 1048576 bytes\)$`, c.String())
 }
 
 func TestEveryFormOfRecord(t *testing.T) {
@@ -68,11 +70,29 @@ func TestConfig(t *testing.T) {
 		require.ErrorIs(t, err, offheap.ErrSize)
 		require.ErrorContains(t, err, "MaxBytes")
 	}
+	for _, bad := range []int64{-1, mib/2 + 1} {
+		_, err := kv.New(h, kv.Config{MaxBytes: mib, MaxValueBytes: bad})
+		require.ErrorContains(t, err, "MaxValueBytes")
+	}
 	require.NoError(t, h.Close())
 	_, err := kv.New(h, kv.Config{})
 	require.ErrorIs(t, err, offheap.ErrClosed)
 	_, err = kv.New(nil, kv.Config{})
 	require.ErrorContains(t, err, "needs a heap")
+}
+
+func TestValuesOfHalfTheCap(t *testing.T) {
+	for _, maxBytes := range []int{64 * kib, mib, 9 * mib} {
+		h := offheap.Must(offheap.NewHeap(offheap.Config{}))
+		c := fixture{Cache: offheap.Must(kv.New(h, kv.Config{MaxBytes: int64(maxBytes), MaxValueBytes: int64(maxBytes / 2)})), t: t}
+		for i := range 3 {
+			c.fill(0, 50, maxBytes/50)
+			c.fill(i, i+2, maxBytes/2)
+			require.Equal(t, 1, c.count(i+1, i+2))
+		}
+		require.ErrorIs(t, c.Set("k", make([]byte, maxBytes/2+1), 0), offheap.ErrSize)
+		require.NoError(t, errors.Join(c.Check(), c.Close(), h.Close()))
+	}
 }
 
 func TestClear(t *testing.T) {

@@ -1,6 +1,7 @@
 package kv
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 
@@ -14,6 +15,10 @@ type Config struct {
 	// MaxBytes caps the cache's memory: entries, index and all else. It must be at
 	// least 64 KiB. With 0 it is half of the heap's Limit, or 256 MiB if there is none.
 	MaxBytes int64
+
+	// MaxValueBytes is the size of the largest value, at most half of MaxBytes. With 0
+	// it is an eighth.
+	MaxValueBytes int64
 }
 
 const (
@@ -47,13 +52,16 @@ func (cfg Config) geometry(heapLimit int64) (geometry, error) {
 	case cfg.MaxBytes < minMaxBytes:
 		return geometry{}, fmt.Errorf("%w: kv.Config.MaxBytes is %d, but must be 0 or at least %d", offheap.ErrSize, cfg.MaxBytes, minMaxBytes)
 	}
+	if cfg.MaxValueBytes < 0 || cfg.MaxValueBytes > cfg.MaxBytes/2 {
+		return geometry{}, fmt.Errorf("%w: kv.Config.MaxValueBytes is %d, but must be from 0 to half of MaxBytes, %d", offheap.ErrSize, cfg.MaxValueBytes, cfg.MaxBytes/2)
+	}
 	total := min(cfg.MaxBytes, 2*mem.MaxSize)
 	if heapLimit != 0 {
 		total = min(total, max(heapLimit, minMaxBytes))
 	}
 	g := geometry{
 		maxBytes:  total,
-		maxValue:  int(min(cfg.MaxBytes/8, total/4)),
+		maxValue:  int(min(cmp.Or(cfg.MaxValueBytes, cfg.MaxBytes/8), total/2, mem.MaxSize/2)),
 		maxShared: int(min(total/64, slab.MaxSize)),
 		segment:   minSegment,
 		// Each shard has two part-filled segments, so it should be large; and it is

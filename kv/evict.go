@@ -113,24 +113,28 @@ func (c *Cache) reclaim(e *effort) bool {
 		}
 		c.victim.Store(s)
 	}
-	// With no room to move records to, they are evicted, but only for this call.
-	withheld := 0
+	if done, _ := s.drive(t, e); done {
+		c.victim.CompareAndSwap(s, nil)
+	}
+	return true
+}
+
+// drive calls advance with the blocks that it asks for. If one is refused, the records
+// that would have moved there are evicted. It must not have the lock.
+func (s *shard) drive(t target, e *effort) (done, refused bool) {
+	b, withheld := &s.cache.budget, 0
 	defer func() {
 		e.rescue += withheld
-		c.budget.free(e.spare.take())
+		b.free(e.spare.take())
 	}()
 	for ; ; t = unfinished {
 		need, done := s.advance(t, e)
-		if done {
-			c.victim.CompareAndSwap(s, nil)
-		}
 		if need == 0 {
-			return true
+			return done, refused
 		}
-		c.budget.free(e.spare.take())
-		var ok bool
-		if e.spare, ok = c.budget.tryAlloc(need); !ok {
-			withheld, e.rescue = e.rescue, 0
+		b.free(e.spare.take())
+		if e.spare = b.tryAlloc(need); e.spare.addr == 0 {
+			refused, withheld, e.rescue = true, e.rescue, 0
 		}
 	}
 }

@@ -10,13 +10,14 @@ import (
 )
 
 const (
-	// Between sweeps the janitor rests for minRest, or for restFactor times as long as
-	// the last one took.
-	minRest    = 500 * time.Millisecond
-	restFactor = 20
+	// Between sweeps the janitor rests for restFactor times as long as the last one
+	// took, within these bounds.
+	restFactor       = 20
+	minRest, maxRest = 500 * time.Millisecond, 30 * time.Second
 
-	// maxRest bounds a wait, which across the edge of a synctest bubble is decades.
-	maxRest = time.Hour
+	// maxWait bounds the wait for a deadline, which across the edge of a synctest bubble
+	// is decades.
+	maxWait = time.Hour
 
 	// overdue is how late a sweep is before it is taken to be set on another clock.
 	overdue = time.Minute
@@ -37,7 +38,7 @@ func (j *janitor) schedule(now, deadline instant) {
 	if deadline == never {
 		return
 	}
-	at := min(max(deadline, now+instant(j.rest.Load())), now+instant(maxRest))
+	at := min(max(deadline, now+instant(j.rest.Load())), now+instant(maxWait))
 	if j.covers(now, at) {
 		return
 	}
@@ -84,10 +85,11 @@ func (c *Cache) sweep() {
 		s := &c.shards[i]
 		for id := segmentID(1); s.expireSegment(id, start); id++ {
 		}
-		next = min(next, s.tidy())
+		s.compact()
+		next = min(next, s.settle())
 	}
 	end := c.now()
-	c.janitor.rest.Store(int64(max(minRest, restFactor*start.until(end))))
+	c.janitor.rest.Store(int64(min(max(restFactor*start.until(end), minRest), maxRest)))
 	c.janitor.schedule(end, next)
 }
 
@@ -126,26 +128,37 @@ func (s *shard) checkTidy() {
 	}
 }
 
-// tidy compacts the shard and returns its earliest deadline. It takes the lock, for a
-// segment at a time.
-func (s *shard) tidy() (next instant) {
-	var spare block
-	defer func() { s.cache.budget.free(spare) }()
+// compact empties the deadest segments until the shard is not wasteful. It takes the
+// lock, for a segment at a time.
+func (s *shard) compact() {
 	s.mu.Lock()
 	s.awaitsTidy = false
-	steps := 2 * len(s.segments) // writers may make waste as fast as this removes it
+	steps := len(s.segments) // writers may make waste as fast as this removes it
 	s.mu.Unlock()
-	for range steps {
-		need, more := s.compact(&spare)
-		if more && need > 0 {
-			s.cache.budget.free(spare.take())
-			spare, more = s.cache.budget.tryAlloc(need)
-		}
-		if !more {
-			break
+
+	// In a full heap a segment or two are evicted, to make room for moving the rest.
+	for refusals := 0; steps > 0 && refusals < 2 && s.aimIfWasteful(); steps-- {
+		e := effort{scan: math.MaxInt, gain: math.MaxInt, rescue: math.MaxInt}
+		if _, refused := s.drive(unfinished, &e); refused {
+			refusals++
+			s.cache.budget.raise()
 		}
 	}
+}
 
+// aimIfWasteful takes the lock.
+func (s *shard) aimIfWasteful() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.wasteful() {
+		return false
+	}
+	s.aim(deadest)
+	return true
+}
+
+// settle ends the shard's sweep, and returns its earliest deadline. It takes the lock.
+func (s *shard) settle() (next instant) {
 	s.mu.Lock()
 	defer s.unlock()
 	s.shrinkIndex()
@@ -156,21 +169,4 @@ func (s *shard) tidy() (next instant) {
 	}
 	s.timed = next != never
 	return next
-}
-
-// compact empties the deadest segment, or returns the size of the spare block that it
-// needs. It returns false if there was no call for that. It takes the lock.
-func (s *shard) compact(spare *block) (need int, more bool) {
-	s.mu.Lock()
-	defer s.unlock()
-	if !s.wasteful() {
-		return 0, false
-	}
-	s.aim(deadest)
-	e := effort{rescue: math.MaxInt, spare: *spare}
-	for s.hand.segment != 0 && need == 0 {
-		need = s.step(&e)
-	}
-	*spare = e.spare
-	return need, true
 }

@@ -38,9 +38,6 @@ func (c *Cache) GetOrLoad(ctx context.Context, key string, dst []byte, load Load
 	if ctx.Err() != nil {
 		return dst, context.Cause(ctx)
 	}
-	if ctx.Value(loading{c, strings.Clone(key)}) != nil {
-		return dst, errors.New("kv: a Loader asked for the key that it is loading")
-	}
 	loadCtx, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	mine := &flight{key: strings.Clone(key), bubble: c.bubble(), done: make(chan struct{}), cancel: cancel}
 
@@ -50,11 +47,14 @@ func (c *Cache) GetOrLoad(ctx context.Context, key string, dst []byte, load Load
 	}
 	f := s.join(mine)
 	s.unlock()
-	switch f {
-	case nil:
+	switch {
+	case f == nil:
 		return dst, errClosed
-	case mine:
-		go s.fly(context.WithValue(loadCtx, loading{c, f.key}, f), f, load)
+	case f == mine:
+		go s.fly(context.WithValue(loadCtx, f, true), f, load) // marks all that it calls
+	case ctx.Value(f) != nil:
+		s.leave(f)
+		return dst, errors.New("kv: a Loader asked for the key that it is loading")
 	}
 
 	select {
@@ -70,12 +70,6 @@ func (c *Cache) GetOrLoad(ctx context.Context, key string, dst []byte, load Load
 		return dst, f.err
 	}
 	return append(dst, f.value...), nil
-}
-
-// loading is the context key that marks a load and all that it calls.
-type loading struct {
-	cache *Cache
-	key   string
 }
 
 // A flight is a load in progress. Callers can join it while it is in its shard's map.

@@ -103,13 +103,12 @@ func (b *budget) alloc(n int) (block, error) {
 func (b *budget) lowered() bool { return b.ceiling.Load() < b.capacity }
 func (b *budget) raise()        { b.ceiling.Store(b.capacity) }
 
-// tryAlloc returns a block of n bytes if there is room for it now.
-func (b *budget) tryAlloc(n int) (_ block, ok bool) {
-	if cost := footprint(n); b.reserve(cost, cost, 0) == 0 {
-		return block{}, false
+// tryAlloc returns a block of n bytes, or none if there is no room for it now.
+func (b *budget) tryAlloc(n int) (blk block) {
+	if cost := footprint(n); b.reserve(cost, cost, 0) == cost {
+		blk, _ = b.alloc(n) // the caller can do without
 	}
-	blk, err := b.alloc(n)
-	return blk, err == nil
+	return blk
 }
 
 // free returns blk, if it is a block, to the heap.

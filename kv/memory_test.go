@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/internal/bridge"
 	"github.com/offheap/offheap/internal/testkit/fakeos"
 	"github.com/offheap/offheap/internal/testkit/rig"
 )
@@ -117,6 +118,26 @@ func TestMemoryFollowsTheEntries(t *testing.T) {
 		c.Delete(key(i))
 	}
 	require.Zero(t, c.committed())
+}
+
+func TestCompactsInAFullHeap(t *testing.T) {
+	c := openOn(t, offheap.Config{Limit: 8 * mib, Debug: unchecked}, 8*mib)
+	c.fill(0, 4000, 1000)
+	for heap := bridge.Heap(c.heap); ; {
+		b, err := heap.TryAlloc(36 * kib)
+		if err != nil {
+			break
+		}
+		defer heap.Free(b) //nolint:errcheck // a fault fails the fixture
+	}
+	for i := range 4000 {
+		if i%4 != 0 {
+			c.Delete(key(i))
+		}
+	}
+	c.clock.Advance(time.Second)
+	require.Less(t, c.Stats().Bytes, int64(2*mib))
+	require.Greater(t, c.count(0, 4000), 950)
 }
 
 func TestDeadBytesGoBeforeLiveEntries(t *testing.T) {

@@ -10,9 +10,9 @@ import (
 // Set stores a copy of value under key, evicting other entries if it needs their room.
 // The entry expires after ttl, or if that is 0, never.
 //
-// A value over an eighth of MaxBytes or a key over 65,535 bytes gets [offheap.ErrSize].
-// In a cache under 1 MiB a key may take a sixteenth. A negative ttl is an error too.
-// Then nothing has changed. [offheap.ErrExhausted] means that evicting did not help,
+// A value over MaxValueBytes gets [offheap.ErrSize], as does a key over 65,535 bytes or
+// over a sixteenth of MaxBytes. A negative ttl is an error too. After these nothing has
+// changed. [offheap.ErrExhausted] means that evicting did not help,
 // because the heap's other users or running Views hold the memory.
 func (c *Cache) Set(key string, value []byte, ttl time.Duration) error {
 	return c.set(&write{key: key, value: value}, ttl)
@@ -158,16 +158,23 @@ func (s *shard) add(w *write) (need int, err error) {
 }
 
 // replace gives an entry a new value, which counts as a use.
+//
+// An entry that has all its uses ends its probation here, without waiting for the hand.
+// That gathers the hottest records on few pages, and reads miss the TLB less.
 func (s *shard) replace(w *write, at slot, old record) (need int, err error) {
 	was, uses := at.place(), min(old.uses()+1, maxUses)
 	g := &s.segments[was.segment()]
-	if old.size() == w.size && g.pins == 0 && !g.solo {
+	q := g.queue
+	if old.uses() == maxUses {
+		q = protected
+	}
+	if q == g.queue && old.size() == w.size && g.pins == 0 && !g.solo {
 		old.write(w.key, w.value, w.deadline)
 		old.setUses(uses)
 		s.noteDeadline(g, w.deadline)
 		return 0, nil
 	}
-	p, need, err := s.appendWrite(w, g.queue)
+	p, need, err := s.appendWrite(w, q)
 	if p == 0 {
 		return need, err
 	}

@@ -1,5 +1,7 @@
 package kv
 
+import "fmt"
+
 // Stats describes a cache. The figures are exact once its callers are quiet.
 type Stats struct {
 	Entries   int64 // as Len
@@ -39,3 +41,9 @@ func (c *Cache) Stats() Stats {
 
 // Len returns the number of entries, with any that have expired but are not yet removed.
 func (c *Cache) Len() int { return int(c.Stats().Entries) }
+
+// String sums the cache up, so that printing or logging one is safe beside other calls.
+func (c *Cache) String() string {
+	s := c.Stats()
+	return fmt.Sprintf("kv.Cache(%d entries in %d of %d bytes)", s.Entries, s.Bytes, s.MaxBytes)
+}

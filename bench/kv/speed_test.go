@@ -60,24 +60,24 @@ func readMostly(c cache, keys []keyBuffer) {
 	}
 }
 
-// BenchmarkFullSet times each Set of a full cache of 256 MiB, which is read by a Zipf
+// BenchmarkFullSet times each Set of a full cache of 128 MiB, which is read by a Zipf
 // trace over ten times as many keys as fit, and set on each miss. The figures include a
 // reading of the clock.
 func BenchmarkFullSet(b *testing.B) {
-	const rounds = 5
-	maxBytes, perRound := max(scaled(256<<20), fastcacheMinBytes), scaled(1_000_000)
+	const rounds, warmups = 9, 3
+	maxBytes, perRound := max(scaled(128<<20), fastcacheMinBytes), scaled(200_000)
 	entries := maxBytes / (keySize + valueSize)
-	keys := zipfKeys(1, 10*entries, (1+rounds)*perRound)
+	keys := zipfKeys(1, 10*entries, (warmups+rounds)*perRound)
 	results := samples{}
 	for _, group := range [][]contender{offGoHeap, onGoHeap} {
 		caches := make([]cache, len(group))
 		for i, contender := range group {
 			caches[i] = contender.open(b, shape{maxBytes, valueSize})
 			fill(caches[i], entries+entries/4)
-			timeSets(caches[i], keys[:perRound])
+			timeSets(caches[i], keys[:warmups*perRound])
 		}
 		runtime.GC()
-		for round := 1; round <= rounds; round++ {
+		for round := warmups; round < warmups+rounds; round++ {
 			for i, c := range caches {
 				times := timeSets(c, keys[round*perRound:][:perRound])
 				results.add(group[i].name+"-p50-ns", float64(times[len(times)/2]))
