@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"time"
 )
 
 // The values of -mode.
@@ -19,6 +20,8 @@ type config struct {
 	capacity int64 // bytes
 	maxValue int64 // bytes
 	preload  int
+	ttl      time.Duration
+	snapshot string // a path
 }
 
 // parseFlags reads the command line. It explains any error on usage.
@@ -28,9 +31,11 @@ func parseFlags(args []string, usage io.Writer) (config, error) {
 	flags.SetOutput(usage)
 	flags.StringVar(&cfg.addr, "addr", "127.0.0.1:8080", "`address` to listen on")
 	flags.StringVar(&cfg.mode, "mode", offHeapMode, "where entries live: offheap or goheap")
-	capacityMiB := flags.Int64("capacity", 1024, "`MiB` of entries, beyond which the least recently used are evicted")
+	capacityMiB := flags.Int64("capacity", 1024, "`MiB` of entries, beyond which those least in use are evicted")
 	maxValueKiB := flags.Int64("max-value", 1024, "`KiB` in the largest value")
 	flags.IntVar(&cfg.preload, "preload", 0, "start with `n` entries of 100 bytes, from key-0000000 upwards")
+	flags.DurationVar(&cfg.ttl, "ttl", 0, "`time` after its last PUT at which an entry expires; 0 for never")
+	flags.StringVar(&cfg.snapshot, "snapshot", "", "`file` to load the entries from at the start, and save them to at shutdown")
 	if err := flags.Parse(args); err != nil {
 		return cfg, err
 	}
@@ -50,6 +55,10 @@ func parseFlags(args []string, usage io.Writer) (config, error) {
 		err = errors.New("-max-value must be at most half of -capacity")
 	case cfg.preload < 0:
 		err = errors.New("-preload must not be negative")
+	case cfg.ttl < 0:
+		err = errors.New("-ttl must not be negative")
+	case cfg.mode == goHeapMode && (cfg.ttl != 0 || cfg.snapshot != ""):
+		err = errors.New("-ttl and -snapshot need -mode=offheap")
 	}
 	if err != nil {
 		fmt.Fprintln(usage, "kvcache:", err)

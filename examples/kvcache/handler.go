@@ -14,20 +14,20 @@ import (
 const maxKey = 1024 // bytes
 
 type api struct {
-	cache    *cache
+	store    store
 	maxValue int64
 }
 
-func newHandler(c *cache, maxValue int64) http.Handler {
-	a := api{c, maxValue}
+func newHandler(s store, maxValue int64) http.Handler {
+	a := api{s, maxValue}
 	mux := http.NewServeMux()
-	mux.Handle("GET /kv/{key...}", c.memory.wrap(keyed(a.get)))
-	mux.Handle("PUT /kv/{key...}", c.memory.wrap(keyed(a.put)))
+	mux.Handle("GET /kv/{key...}", keyed(a.get))
+	mux.Handle("PUT /kv/{key...}", s.wrap(keyed(a.put)))
 	mux.Handle("DELETE /kv/{key...}", keyed(a.delete))
 
-	metrics := newMetrics(c)
+	metrics := newMetrics(s)
 	mux.Handle("GET /metrics", promhttp.HandlerFor(metrics, promhttp.HandlerOpts{}))
-	c.memory.expose(mux, metrics)
+	s.expose(mux, metrics)
 	return mux
 }
 
@@ -45,25 +45,22 @@ func keyed(handle func(w http.ResponseWriter, r *http.Request, key string)) http
 	}
 }
 
-func (a api) get(w http.ResponseWriter, r *http.Request, key string) {
-	value, found, err := a.cache.get(r.Context(), key)
-	switch {
-	case err != nil:
-		fail(w, err)
-	case !found:
-		http.Error(w, "no such key", http.StatusNotFound)
-	default:
+func (a api) get(w http.ResponseWriter, _ *http.Request, key string) {
+	found := a.store.view(key, func(value []byte) {
 		// With a type, no browser takes a value for a page.
 		w.Header().Set("Content-Type", "application/octet-stream")
 		w.Header().Set("Content-Length", strconv.Itoa(len(value)))
 		_, _ = w.Write(value) // fails only if the client has gone
+	})
+	if !found {
+		http.Error(w, "no such key", http.StatusNotFound)
 	}
 }
 
 func (a api) put(w http.ResponseWriter, r *http.Request, key string) {
-	e, err := a.readEntry(w, r)
+	value, err := a.readValue(w, r)
 	if err == nil {
-		err = a.cache.put(key, e)
+		err = a.store.put(key, value)
 	}
 	if err != nil {
 		fail(w, err)
@@ -73,31 +70,27 @@ func (a api) put(w http.ResponseWriter, r *http.Request, key string) {
 }
 
 func (a api) delete(w http.ResponseWriter, _ *http.Request, key string) {
-	if !a.cache.delete(key) {
+	if !a.store.delete(key) {
 		http.Error(w, "no such key", http.StatusNotFound)
 		return
 	}
 	w.WriteHeader(http.StatusNoContent)
 }
 
-// readEntry reads r's body into a new entry.
-func (a api) readEntry(w http.ResponseWriter, r *http.Request) (entry, error) {
+// readValue reads r's body.
+func (a api) readValue(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	if r.ContentLength > a.maxValue {
 		return nil, &http.MaxBytesError{Limit: a.maxValue}
 	}
 	if r.ContentLength < 0 { // chunked
-		value, err := io.ReadAll(http.MaxBytesReader(w, r.Body, a.maxValue))
-		if err != nil {
-			return nil, err
-		}
-		return append(make(entry, stampSize, stampSize+len(value)), value...), nil
+		return io.ReadAll(http.MaxBytesReader(w, r.Body, a.maxValue))
 	}
-	e, err := a.cache.newEntry(r.Context(), int(r.ContentLength))
+	value, err := a.store.buffer(r.Context(), int(r.ContentLength))
 	if err != nil {
 		return nil, err
 	}
-	_, err = io.ReadFull(r.Body, e.value())
-	return e, err
+	_, err = io.ReadFull(r.Body, value)
+	return value, err
 }
 
 func fail(w http.ResponseWriter, err error) {

@@ -1,5 +1,5 @@
-// Kvcache is an HTTP key-value cache that keeps its entries off heap, or, with
-// -mode=goheap, in Go maps.
+// Kvcache is an HTTP key-value cache that keeps its entries off heap with package kv,
+// or, with -mode=goheap, in Go maps.
 //
 //	GET, PUT, DELETE  /kv/{key}
 //	GET               /metrics, /debug/offheap/, /debug/offheap/profile
@@ -55,17 +55,16 @@ func run(ctx context.Context, cfg config, out io.Writer) error {
 	}
 	defer listener.Close()
 
-	mem, err := newMemory(cfg)
+	s, err := newStore(cfg)
 	if err != nil {
 		return err
 	}
-	c := newCache(mem, cfg.capacity)
-	if err := preload(ctx, c, cfg.preload); err != nil {
-		return errors.Join(err, c.close(), mem.close())
+	if err := preload(ctx, s, cfg.preload); err != nil {
+		return errors.Join(err, s.close())
 	}
 
 	server := &http.Server{
-		Handler:           newHandler(c, cfg.maxValue),
+		Handler:           newHandler(s, cfg.maxValue),
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       requestTimeout,
 		WriteTimeout:      requestTimeout,
@@ -85,16 +84,16 @@ func run(ctx context.Context, cfg config, out io.Writer) error {
 	if stuck := server.Shutdown(grace); stuck != nil {
 		return errors.Join(err, fmt.Errorf("requests still running at shutdown: %w", stuck))
 	}
-	return errors.Join(err, c.close(), mem.close())
+	return errors.Join(err, s.close())
 }
 
 // preload stores n entries of 100 bytes, from key-0000000 upwards.
-func preload(ctx context.Context, c *cache, n int) error {
+func preload(ctx context.Context, s store, n int) error {
 	for i := 0; i < n && ctx.Err() == nil; i++ {
 		key := fmt.Sprintf("key-%07d", i)
-		e := make(entry, stampSize+100)
-		copy(e.value(), key)
-		if err := c.put(key, e); err != nil {
+		value := make([]byte, 100, 100+stampSize)
+		copy(value, key)
+		if err := s.put(key, value); err != nil {
 			return fmt.Errorf("preloading %s: %w", key, err)
 		}
 	}

@@ -3,20 +3,21 @@ package main
 import (
 	"context"
 	"errors"
-	"iter"
 	"log/slog"
 	"math"
 	"net/http"
 	"os"
 	rtdebug "runtime/debug"
+	"slices"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/adapt"
 	"github.com/offheap/offheap/arena"
-	"github.com/offheap/offheap/container"
 	"github.com/offheap/offheap/debug"
+	"github.com/offheap/offheap/kv"
 	"github.com/offheap/offheap/observe"
 )
 
@@ -31,35 +32,56 @@ const (
 	requestReserve = 128 << 20
 )
 
-// offHeap keeps entries in BytesMaps, and request buffers in an arena per request.
+// offHeap keeps entries in a kv.Cache, and request buffers in an arena per request.
 type offHeap struct {
 	heap   *offheap.Heap
+	cache  *kv.Cache
 	arenas *arena.Pool
-	undo   []func() // of changes to the runtime's settings
+	ttl    time.Duration
+	undo   []func() error // for close, which calls them last to first
 }
 
-func newOffHeap(capacity int64) (memory, error) {
+func newOffHeap(cfg config) (_ *offHeap, err error) {
+	m := &offHeap{ttl: cfg.ttl}
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, m.close())
+		}
+	}()
+	if m.heap, err = newHeap(cfg.capacity); err != nil {
+		return nil, err
+	}
+	m.undo = append(m.undo, m.heap.Close)
+	if m.arenas, err = arena.NewPool(m.heap, arena.PoolConfig{}); err != nil {
+		return nil, err
+	}
+	m.undo = append(m.undo, m.arenas.Close)
+	if m.cache, err = kv.New(m.heap, kv.Config{MaxBytes: cfg.capacity, MaxValueBytes: cfg.maxValue}); err != nil {
+		return nil, err
+	}
+	m.undo = append(m.undo, m.cache.Close)
+	if err := m.tuneRuntime(); err != nil {
+		return nil, err
+	}
+	if cfg.snapshot != "" {
+		if err := loadSnapshot(m.cache, cfg.snapshot); err != nil {
+			return nil, err
+		}
+		m.undo = append(m.undo, func() error { return saveSnapshot(m.cache, cfg.snapshot) })
+	}
+	return m, nil
+}
+
+func newHeap(capacity int64) (*offheap.Heap, error) {
 	cfg := offheap.Config{
 		Limit:      capacity + capacity/4 + requestReserve,
-		NoFallback: true, // a cache would rather evict than grow
+		NoFallback: true, // a request that finds no memory gets a 503
 		OnFault:    func(err error) { slog.Error("memory misuse", "err", err) },
 	}
 	if os.Getenv("OFFHEAP_DEBUG") == "" {
 		cfg.Debug = debug.Config{Level: debug.Sampled, SampleBytes: 2 << 20} // for the profile's call sites
 	}
-	h, err := offheap.NewHeap(cfg)
-	if err != nil {
-		return nil, err
-	}
-	arenas, err := arena.NewPool(h, arena.PoolConfig{})
-	if err != nil {
-		return nil, errors.Join(err, h.Close())
-	}
-	m := &offHeap{heap: h, arenas: arenas}
-	if err := m.tuneRuntime(); err != nil {
-		return nil, errors.Join(err, m.close())
-	}
-	return m, nil
+	return offheap.NewHeap(cfg)
 }
 
 // tuneRuntime paces the collector for a small Go heap, unless GOGC is set, and makes
@@ -67,19 +89,26 @@ func newOffHeap(capacity int64) (memory, error) {
 func (m *offHeap) tuneRuntime() error {
 	if os.Getenv("GOGC") == "" {
 		previous := rtdebug.SetGCPercent(gcPercent)
-		m.undo = append(m.undo, func() { rtdebug.SetGCPercent(previous) })
+		m.undo = append(m.undo, func() error { rtdebug.SetGCPercent(previous); return nil })
 	}
 	if rtdebug.SetMemoryLimit(-1) != math.MaxInt64 {
 		budget, err := offheap.StartBudget(offheap.BudgetConfig{})
 		if err != nil {
 			return err
 		}
-		m.undo = append(m.undo, budget.Stop)
+		m.undo = append(m.undo, func() error { budget.Stop(); return nil })
 	}
 	return nil
 }
 
-func (m *offHeap) newTable() table { return offTable{container.NewBytesMap(m.heap)} }
+func (m *offHeap) view(key string, f func(value []byte)) bool { return m.cache.View(key, f) }
+func (m *offHeap) put(key string, value []byte) error         { return m.cache.Set(key, value, m.ttl) }
+func (m *offHeap) delete(key string) bool                     { return m.cache.Delete(key) }
+
+func (m *offHeap) usage() usage {
+	s := m.cache.Stats()
+	return usage{s.Entries, s.Bytes, s.Evictions}
+}
 
 func (m *offHeap) wrap(next http.Handler) http.Handler { return adapt.WithArena(m.arenas, next) }
 
@@ -87,39 +116,14 @@ func (m *offHeap) buffer(ctx context.Context, n int) ([]byte, error) {
 	return adapt.ArenaFrom(ctx).AllocRaw(n)
 }
 
-// hold copies value, which another request may move or overwrite as soon as its
-// table is unlocked.
-func (m *offHeap) hold(ctx context.Context, value []byte) ([]byte, error) {
-	return adapt.ArenaFrom(ctx).CopyBytes(value)
-}
-
 func (m *offHeap) expose(mux *http.ServeMux, metrics prometheus.Registerer) {
-	metrics.MustRegister(observe.NewCollector(m.heap))
+	metrics.MustRegister(observe.NewCollector(m.heap), observe.NewKVCollector(m.cache))
 	mux.Handle("/debug/offheap/", observe.Handler(m.heap))
 }
 
-func (m *offHeap) close() error {
-	for _, undo := range m.undo {
-		undo()
+func (m *offHeap) close() (err error) {
+	for _, undo := range slices.Backward(m.undo) {
+		err = errors.Join(err, undo())
 	}
-	return errors.Join(m.arenas.Close(), m.heap.Close())
-}
-
-type offTable struct {
-	m *container.BytesMap
-}
-
-func (t offTable) get(key string) (entry, bool)  { return t.m.Get([]byte(key)) }
-func (t offTable) set(key string, e entry) error { return t.m.Set([]byte(key), e) }
-func (t offTable) delete(key string)             { t.m.Delete([]byte(key)) }
-func (t offTable) close() error                  { return t.m.Close() }
-
-func (t offTable) all() iter.Seq2[string, entry] {
-	return func(yield func(string, entry) bool) {
-		for key, e := range t.m.All() {
-			if !yield(string(key), e) {
-				return
-			}
-		}
-	}
+	return err
 }

@@ -183,6 +183,7 @@ func TestMetricsProfileAndPage(t *testing.T) {
 
 	metrics := s.get("/metrics").body
 	assert.Contains(t, metrics, "kvcache_entries 1000\n")
+	assert.Contains(t, metrics, "offheap_kv_hits_total 1\n")
 	assert.Regexp(t, `offheap_live_bytes [1-9]`, metrics)
 	assert.Contains(t, metrics, "go_cpu_classes_gc_total_cpu_seconds_total ")
 	assert.Contains(t, s.get("/debug/offheap/").body, "Size classes")
@@ -194,11 +195,13 @@ func TestFlags(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, config{addr: "127.0.0.1:8080", mode: offHeapMode, capacity: 1 << 30, maxValue: 1 << 20}, cfg)
 
-	for _, bad := range []string{"stray", "-mode=disk", "-capacity=0", "-capacity=1", "-capacity=9999999999999", "-max-value=0", "-preload=-1"} {
+	for _, bad := range []string{"stray", "-mode=disk", "-capacity=0", "-capacity=1", "-capacity=9999999999999", "-max-value=0", "-preload=-1", "-ttl=-1s"} {
 		var said strings.Builder
 		_, err := parseFlags([]string{bad}, &said)
 		assert.Error(t, err, bad)
 		name, _, _ := strings.Cut(bad, "=")
 		assert.Contains(t, said.String(), name)
 	}
+	_, err = parseFlags([]string{"-mode=goheap", "-ttl=1s"}, t.Output())
+	assert.ErrorContains(t, err, "need -mode=offheap")
 }
