@@ -35,6 +35,7 @@ type Cache struct {
 	queued [queues]atomic.Int64  // bytes of segments
 	victim atomic.Pointer[shard] // whose hand is moving, if any
 
+	copying    atomic.Int32 // calls of Get that have a segment pinned, and will soon be done
 	bulky      sync.Mutex   // see isBulky
 	background sync.RWMutex // read-locked by the cache's own goroutines while they may hold a block
 

@@ -26,7 +26,7 @@ const (
 	// heap that keeps refusing.
 	maxFutile = 1 << 20
 
-	// maxYields bounds the wait for memory that other writers have yet to put to use.
+	// maxYields bounds the wait for memory that other calls are about to let go of.
 	maxYields = 1 << 20
 )
 
@@ -158,8 +158,13 @@ func (c *Cache) acquire(n int, piecemeal bool) (block, error) {
 	defer func() { b.unreserve(reserved) }()
 	for yields := 0; yields < maxYields && !c.closed.Load(); {
 		keep := b.segment.Load() // for the hand to move records to
-		if b.stranded.Load()+cost+keep+footprint(c.segment) > b.capacity {
-			return block{}, errNoRoom
+		if held, briefly := c.held(cost + keep); held {
+			if !briefly {
+				break
+			}
+			yields++
+			runtime.Gosched()
+			continue
 		}
 		least := cost
 		if piecemeal {
@@ -197,6 +202,14 @@ func (c *Cache) acquire(n int, piecemeal bool) (block, error) {
 		return block{}, errClosed
 	}
 	return block{}, errNoRoom
+}
+
+// held reports whether readers hold so much that n bytes and an index page would not fit
+// even in an empty cache, and whether any of them is only a Get.
+func (c *Cache) held(n int64) (held, briefly bool) {
+	briefly = c.copying.Load() > 0
+	held = c.budget.stranded.Load()+n+footprint(c.segment) > c.budget.capacity
+	return held, briefly || c.copying.Load() > 0
 }
 
 func (c *Cache) isEmpty() bool { return c.queued[probation].Load()+c.queued[protected].Load() == 0 }

@@ -250,13 +250,14 @@ func randomCall(c fixture, rng *rand.Rand, largest int) (err error) {
 	return err
 }
 
-func TestManyWritersOfTheLargestValues(t *testing.T) {
+func TestCrowdOnTheLargestValues(t *testing.T) {
 	c, large := open(t, 2*mib), make([]byte, 2*mib/8)
 	var wg sync.WaitGroup
 	for g := range 32 {
 		wg.Go(func() {
 			for i := range scaled(40) {
 				assert.NoError(t, c.Set(key(100*g+i), large[:len(large)>>(g%4*3)], 0))
+				c.Get(key(100*g+i), nil)
 			}
 		})
 	}

@@ -18,6 +18,8 @@ func (c *Cache) Get(key string, dst []byte) (value []byte, ok bool) {
 func (s *shard) copyOut(p place, r record, dst []byte) []byte {
 	_, value := r.contents()
 	if len(value) > s.cache.maxShared {
+		s.cache.copying.Add(1)
+		defer s.cache.copying.Add(-1)
 		s.pin(p.segment())
 		s.mu.Unlock()
 		defer s.unpin(p.segment())

@@ -9,6 +9,7 @@ import (
 	"os"
 	rtdebug "runtime/debug"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -101,9 +102,20 @@ func (m *offHeap) tuneRuntime() error {
 	return nil
 }
 
-func (m *offHeap) view(key string, f func(value []byte)) bool { return m.cache.View(key, f) }
-func (m *offHeap) put(key string, value []byte) error         { return m.cache.Set(key, value, m.ttl) }
-func (m *offHeap) delete(key string) bool                     { return m.cache.Delete(key) }
+var readBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// view copies the value. With View, slow clients could hold all of the cache's memory.
+func (m *offHeap) view(key string, f func(value []byte)) (found bool) {
+	buf := readBuffers.Get().(*[]byte)
+	defer readBuffers.Put(buf)
+	if *buf, found = m.cache.Get(key, (*buf)[:0]); found {
+		f(*buf)
+	}
+	return found
+}
+
+func (m *offHeap) put(key string, value []byte) error { return m.cache.Set(key, value, m.ttl) }
+func (m *offHeap) delete(key string) bool             { return m.cache.Delete(key) }
 
 func (m *offHeap) usage() usage {
 	s := m.cache.Stats()
