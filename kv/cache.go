@@ -79,6 +79,7 @@ func New(h *offheap.Heap, cfg Config) (*Cache, error) {
 	c.budget.heap = heap
 	c.budget.capacity = g.maxBytes - int64(mem.SizeOf[Cache]()+g.shardCount*(mem.SizeOf[shard]()+mem.SizeOf[summary]()))
 	c.budget.slack = int64(2 + g.shardCount/8)
+	c.budget.trims = heap.Config().ReleaseAfter > 0 && !c.watched // Trim would empty the quarantine
 	c.budget.noteSegment(g.segment)
 	c.budget.raise()
 

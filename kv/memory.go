@@ -48,6 +48,7 @@ type budget struct {
 	heap     *core.Heap
 	capacity int64
 	slack    int64 // how many segments writers try to keep room for
+	trims    bool  // it may call the heap's Trim
 
 	used     atomic.Int64 // the footprint of all blocks, and bytes reserved for more
 	stranded atomic.Int64 // that of segments which only a View still needs
@@ -56,6 +57,8 @@ type budget struct {
 	// When the heap refuses, the ceiling drops to what the cache has. Refusals are
 	// slow, so it rises again only after lease more bytes have been allocated.
 	ceiling, lease atomic.Int64
+
+	unreviewed atomic.Int64 // bytes allocated since limitLeftovers last looked
 
 	damage atomic.Pointer[error] // the first error from freeing a block
 }
@@ -84,6 +87,7 @@ func (b *budget) unreserve(n int64) { b.used.Add(-n) }
 func (b *budget) alloc(n int) (block, error) {
 	cost := footprint(n)
 	defer func() { b.unreserve(cost) }() // also if the heap's OnFault panics
+	b.limitLeftovers(cost)
 	memory, err := b.heap.TryAlloc(n)
 	if err != nil {
 		if errors.Is(err, offheap.ErrExhausted) {
@@ -99,6 +103,24 @@ func (b *budget) alloc(n int) (block, error) {
 	cost = 0
 	return block{mem.Addr(memory), n}, nil
 }
+
+// limitLeftovers keeps the heap near the cap when sizes shift. The blocks that were freed
+// then do not suit the new ones, and would stay committed until ReleaseAfter had passed.
+// It is told of each allocation, and looks at the heap only now and then.
+func (b *budget) limitLeftovers(cost int64) {
+	allowance := max(b.capacity/16, minLeftovers)
+	if !b.trims || b.unreviewed.Add(cost) < allowance {
+		return
+	}
+	b.unreviewed.Store(0)
+	heap, used := b.heap.Stats(), b.used.Load()
+	mostlyOurs := used > heap.LiveBytes/2
+	if mostlyOurs && used+heap.Idle+heap.Cached-b.heap.Config().Headroom > b.capacity+allowance {
+		_ = b.heap.Trim() // what the OS refuses stays idle, and damage goes to OnFault
+	}
+}
+
+const minLeftovers = 512 << 10
 
 func (b *budget) lowered() bool { return b.ceiling.Load() < b.capacity }
 func (b *budget) raise()        { b.ceiling.Store(b.capacity) }

@@ -47,6 +47,17 @@ func TestCapHoldsAsSizesShift(t *testing.T) {
 	}
 }
 
+func TestHeapStaysNearTheCapAsSizesShift(t *testing.T) {
+	const maxBytes = 8 * mib
+	c := adopt(t, offheap.Must(offheap.NewHeap(offheap.Config{Debug: unchecked})), maxBytes)
+	rng, buf := rand.New(rand.NewPCG(5, 6)), make([]byte, maxBytes/8)
+	c.fill(0, 4000, 2000)
+	for i := range scaled(800) {
+		require.NoError(t, c.Set(key(i), buf[:logUniform(rng, len(buf))], 0))
+	}
+	require.Less(t, c.heap.Stats().PeakCommitted, int64(maxBytes*3/2))
+}
+
 func TestSetEvictsAboutWhatItNeeds(t *testing.T) {
 	const maxBytes = 4 * mib
 	for _, n := range []int{400, 5000, 30 * kib, maxBytes / 8} {
