@@ -7,11 +7,11 @@ import (
 
 const (
 	// The budget is twice the most bytes that were lately live, and at least this.
-	minBudget = 16 << 20
+	minBudget = 32 << 20
 
 	// refusalsPerCache spaces out the reviews that refusals ask for, since a review
 	// reads every cache.
-	refusalsPerCache = 64
+	refusalsPerCache = 32
 )
 
 // A budget bounds the bytes that all bins may hold together.
@@ -67,8 +67,12 @@ func (s *Set) Age(liveBytes int64) {
 	s.budget.review(liveBytes, len(s.all))
 }
 
-// WantsReview reports whether the budget has often been short since the last Review.
-func (s *Set) WantsReview() bool { return s.budget.untilReview.Load() <= 0 }
+// WantsReview reports whether the budget has often been short since the last Review. Of
+// the callers that find it so at once, it tells one.
+func (s *Set) WantsReview() bool {
+	left := s.budget.untilReview.Load()
+	return left <= 0 && s.budget.untilReview.CompareAndSwap(left, math.MaxInt32)
+}
 
 // Holding reports whether some cache has a free block, or would take one on a fast path.
 func (s *Set) Holding() bool { return s.budget.used.Load() != 0 }

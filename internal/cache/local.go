@@ -56,6 +56,9 @@ type Local struct {
 	charged     int64 // its share of the budget
 	small       [slab.NumClasses]Bin
 
+	// For Evict: the bytes that had passed through it, and since which call that is so.
+	lastTraffic, stillSince int64
+
 	proc int // index in Set.perProc, or -1 for one with an owner
 }
 

@@ -34,7 +34,8 @@ type Set struct {
 	_      [64]byte
 	budget budget
 
-	scavengeMu sync.Mutex // keeps Scavenge and Remove apart; taken before mu
+	scavengeMu sync.Mutex // keeps Scavenge, Evict, Close and Remove apart; taken before mu
+	evictions  int64      // calls of Evict; guarded by scavengeMu
 
 	mu        sync.Mutex
 	all       map[*Local]struct{}
@@ -158,6 +159,8 @@ func (s *Set) Remove(l *Local, sink Sink, heirs []depot.Depot) {
 // that are inside, but the longer it comes before Suspend, the more likely it is that
 // the barrier which Suspend needs has been paid for by another heap.
 func (s *Set) Close() {
+	s.scavengeMu.Lock()
+	defer s.scavengeMu.Unlock()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.open.Swap(false) {
@@ -187,35 +190,6 @@ func (s *Set) Resume() {
 	s.open.Store(true)
 	s.mayBeBusy = true
 	for l := range s.all {
-		l.open.Store(true)
-	}
-}
-
-// Scavenge gives sink the blocks that no cache has needed since the last call. If the
-// budget is strained, the caches with over their share give up half. Each cache is
-// closed until its turn is over, and its callers go past it without waiting.
-//
-// It must not run beside Close.
-func (s *Set) Scavenge(sink Sink) {
-	s.scavengeMu.Lock()
-	defer s.scavengeMu.Unlock()
-	if !s.open.Load() {
-		return
-	}
-	locals := s.list()
-	for _, l := range locals {
-		l.open.Store(false)
-	}
-	wait(proc.Mark(), locals)
-
-	var users int64
-	for _, l := range locals {
-		users += min(l.charged, 1)
-	}
-	strained, share := s.Strained(), s.budget.allowed.Load()/max(users, 1)
-	s.budget.starved.Store(false)
-	for _, l := range locals {
-		l.scavenge(strained && l.charged > share, sink)
 		l.open.Store(true)
 	}
 }

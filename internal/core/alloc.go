@@ -207,7 +207,7 @@ func (h *Heap) afterMiss(s *stripe, pressed bool, commits uint32, f *findings) {
 	if h.pages.Commits() != commits {
 		_ = h.eachSmallDepot((*depot.Depot).Thin, f) // damage is no fault of the caller's, and goes to OnFault
 	}
-	h.reviewBudget()
+	h.reviewBudget(f)
 }
 
 // fromGoHeap serves r from the Go heap, after the given shortage off heap.

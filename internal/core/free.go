@@ -45,7 +45,7 @@ func (h *Heap) free(r release, f *findings) (freed bool, err error) {
 
 		switch verdict {
 		case depot.OK:
-			h.reviewBudget()
+			h.reviewBudget(f)
 			return true, nil
 		case depot.Damaged:
 			// Other blocks' damage goes to OnFault; this one's shows in the next round.

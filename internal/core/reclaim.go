@@ -6,6 +6,7 @@ import (
 
 	"github.com/offheap/offheap/internal/cache"
 	"github.com/offheap/offheap/internal/depot"
+	"github.com/offheap/offheap/internal/proc"
 )
 
 // Trim returns all idle memory to the OS now, including the blocks in every cache.
@@ -66,9 +67,13 @@ func (h *Heap) eachSmallDepot(step func(*depot.Depot) error, f *findings) error 
 	})
 }
 
-// reviewBudget lets the caches' budget follow the live bytes, if it has been short.
-func (h *Heap) reviewBudget() {
-	if h.caches.WantsReview() {
-		h.caches.Review(h.tally(nil).mappedBytes())
+// reviewBudget makes room in the caches' budget, if that has often been short.
+func (h *Heap) reviewBudget(f *findings) {
+	if !h.caches.WantsReview() {
+		return
+	}
+	h.caches.Review(h.tally(nil).mappedBytes())
+	if !proc.StopsTheWorld() { // otherwise it is left to the idler
+		_ = h.tidy(f, func(damaged *classSet) { h.caches.Evict(h.sink(damaged)) }) // damage goes to OnFault
 	}
 }
