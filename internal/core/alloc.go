@@ -205,7 +205,7 @@ func (h *Heap) afterMiss(s *stripe, pressed bool, commits uint32, f *findings) {
 		return
 	}
 	if h.pages.Commits() != commits {
-		_ = h.eachSmallDepot((*depot.Depot).Thin, f) // damage is no fault of the caller's, and goes to OnFault
+		_ = h.drainStocks((*depot.Depot).Thin, f) // damage is no fault of the caller's, and goes to OnFault
 	}
 	h.reviewBudget(f)
 }

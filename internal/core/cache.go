@@ -74,10 +74,10 @@ func (h *Heap) addCache() (l *cache.Local) {
 // removeCache ends a cache that its owner has finished with.
 func (h *Heap) removeCache(l *cache.Local, f *findings) error {
 	removed := false
-	err := h.tidy(f, func(damaged *classSet) {
-		h.caches.Remove(l, h.sink(damaged), h.depots[:])
+	err := h.drainCaches(func(sink cache.Sink) {
+		h.caches.Remove(l, sink, h.depots[:])
 		removed = true
-	})
+	}, f)
 	if !removed {
 		h.caches.Remove(l, func(depot.Class, []uintptr) {}, h.depots[:]) // its blocks went with the heap
 	}

@@ -153,9 +153,9 @@ func (h *Heap) shrinkCaches(s Stats, atRest bool, f *findings) {
 		i.closing, i.leastSlack, i.mostLive = false, s.slack(), s.LiveBytes
 		return
 	case i.ticks%ticksPerAge == 0 && (s.Cached > maxSlack || !stops && s.Cached > minScavenge || holding && h.caches.Strained()):
-		_ = h.tidy(f, func(damaged *classSet) { h.caches.Scavenge(h.sink(damaged)) })
+		_ = h.drainCaches(h.caches.Scavenge, f)
 	}
-	_ = h.eachSmallDepot((*depot.Depot).Flush, f)
+	_ = h.drainStocks((*depot.Depot).Flush, f)
 }
 
 // calls returns a number that grows with each call that may leave memory idle.

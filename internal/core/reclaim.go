@@ -49,22 +49,25 @@ func (h *Heap) sink(damaged *classSet) cache.Sink {
 	return func(c depot.Class, blocks []uintptr) { damaged.note(c, h.depots[c].Return(blocks)) }
 }
 
-// tidy runs step inside the gate, and then repairs the classes that it found damaged.
-func (h *Heap) tidy(f *findings, step func(damaged *classSet)) error {
+// drainCaches calls a method of the caches that gives up blocks, inside the gate. It then
+// repairs the classes that turned out to be damaged.
+func (h *Heap) drainCaches(drain func(cache.Sink), f *findings) error {
 	var damaged classSet
-	if err := h.gate.shared(func() { step(&damaged) }); err != nil {
+	if err := h.gate.shared(func() { drain(h.sink(&damaged)) }); err != nil {
 		return err
 	}
 	return h.repairAll(&damaged, f)
 }
 
-// eachSmallDepot is tidy with a step for each depot of a small class.
-func (h *Heap) eachSmallDepot(step func(*depot.Depot) error, f *findings) error {
-	return h.tidy(f, func(damaged *classSet) {
+// drainStocks is drainCaches for a method of each small class's depot.
+func (h *Heap) drainStocks(drain func(*depot.Depot) error, f *findings) error {
+	var damaged classSet
+	err := h.gate.shared(func() {
 		for c := depot.Class(1); c.Small(); c++ {
-			damaged.note(c, step(&h.depots[c]))
+			damaged.note(c, drain(&h.depots[c]))
 		}
 	})
+	return join(err, h.repairAll(&damaged, f))
 }
 
 // reviewBudget makes room in the caches' budget, if that has often been short.
@@ -74,6 +77,6 @@ func (h *Heap) reviewBudget(f *findings) {
 	}
 	h.caches.Review(h.tally(nil).mappedBytes())
 	if !proc.StopsTheWorld() { // otherwise it is left to the idler
-		_ = h.tidy(f, func(damaged *classSet) { h.caches.Evict(h.sink(damaged)) }) // damage goes to OnFault
+		_ = h.drainCaches(h.caches.Evict, f) // damage goes to OnFault
 	}
 }

@@ -62,21 +62,27 @@ func (h *Heap) trimRun(old liveBlock) error {
 // compact moves a small block to a fuller slab, if that helps to empty its own. The old
 // block goes straight back there, past the caches.
 func (h *Heap) compact(b []byte, old liveBlock, r *request) ([]byte, error) {
-	var f findings
-	moved, d := b, &h.depots[old.class]
-	err := h.tidy(&f, func(damaged *classSet) {
-		addr, err := d.Denser(old.Addr)
-		if damaged.note(old.class, err); addr == 0 {
-			return
+	pass, err := h.gate.enter()
+	if err != nil {
+		return b, err
+	}
+	d := &h.depots[old.class]
+	addr, err := d.Denser(old.Addr)
+	if addr != 0 {
+		moved := h.deliver(r, addr, 0)
+		copy(moved, mem.Bytes(old.Addr, old.Len))
+		if _, verdict := d.Free(old.Addr, header.Live, 0); verdict == depot.OK {
+			b = like(b, moved)
+		} else { // another call has freed or damaged old meanwhile
+			d.Free(mem.Addr(moved), header.Live, 0)
 		}
-		to := h.deliver(r, addr, 0)
-		copy(to, mem.Bytes(old.Addr, old.Len))
-		if _, verdict := d.Free(old.Addr, header.Live, 0); verdict != depot.OK {
-			d.Free(mem.Addr(to), header.Live, 0) // another call freed or damaged old meanwhile
-			return
-		}
-		moved = like(b, to)
-	})
-	h.tell(&f) // if there is anything to tell, the block has not moved
-	return moved, err
+	}
+	pass.leave()
+
+	if err != nil { // a free list is damaged, and the block has not moved
+		var f findings
+		defer h.tell(&f)
+		err = h.repair(old.class, 0, &f)
+	}
+	return b, err
 }

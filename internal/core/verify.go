@@ -109,6 +109,9 @@ func (s *classSet) note(c depot.Class, err error) {
 }
 
 func (h *Heap) repairAll(damaged *classSet, f *findings) (err error) {
+	if *damaged == (classSet{}) {
+		return nil
+	}
 	for c, yes := range damaged {
 		if yes {
 			err = errors.Join(err, h.repair(depot.Class(c), 0, f))
