@@ -52,8 +52,8 @@ func (h *Heap) Free(b []byte) error { return h.core.Free(b) }
 // begins with b's bytes, as many as fit, and is zero after them. A block that
 // moves is only 16-byte aligned.
 //
-// A block over 32 KiB shrinks in place, and grows in place if the pages after it are
-// free. Growing a block by many small steps takes time linear in its final size,
+// Off heap, a block that is and stays over 32 KiB shrinks in place, and grows in place
+// if the pages after it are free. Growing a block by many small steps takes time linear in its final size,
 // except at debug.Full and debug.Guard, where it always moves.
 //
 // On success b must not be used again. On error it is untouched and still live.

@@ -1,6 +1,7 @@
 package offheap
 
 import (
+	"cmp"
 	"fmt"
 	"sync/atomic"
 
@@ -13,9 +14,10 @@ import (
 // The Owned itself is on the Go heap. One that is dropped without Close leaks
 // its block, since a pointer from Get may still be in use.
 type Owned[T any] struct {
-	value   atomic.Pointer[T] // nil once closed
-	from    releaser
-	destroy func(*T)
+	value    atomic.Pointer[T] // nil once closed
+	original *Owned[T]         // a copy, which vet reports, acts through this
+	from     releaser
+	destroy  func(*T)
 }
 
 // NewOwned allocates a zeroed T from a, as [New] does. If destroy is not nil,
@@ -32,17 +34,17 @@ func NewOwned[T any](a Allocator, destroy func(*T)) (*Owned[T], error) {
 func (o *Owned[T]) init(a Allocator, destroy func(*T)) error {
 	p, err := New[T](a)
 	o.value.Store(p)
-	o.from, o.destroy = concurrent(a), destroy
+	o.original, o.from, o.destroy = o, concurrent(a), destroy
 	return err
 }
 
 // Get returns the value, or nil once Close has been called.
-func (o *Owned[T]) Get() *T { return o.value.Load() }
+func (o *Owned[T]) Get() *T { return cmp.Or(o.original, o).value.Load() }
 
 // Close runs the destructor and frees the value, even if the destructor panics.
 // Later calls do nothing and return nil.
 func (o *Owned[T]) Close() (err error) {
-	p := o.value.Swap(nil)
+	p := cmp.Or(o.original, o).value.Swap(nil)
 	if p == nil {
 		return nil
 	}

@@ -1,6 +1,7 @@
 package offheap
 
 import (
+	"cmp"
 	"fmt"
 	"sync/atomic"
 	"time"
@@ -31,7 +32,7 @@ func NewShared[T any](a Allocator, destroy func(*T)) (*Shared[T], error) {
 	if err := s.owned.init(a, destroy); err != nil {
 		return nil, err
 	}
-	s.refs.Store(1)
+	s.refs.init()
 	return s, nil
 }
 
@@ -99,13 +100,13 @@ func NewSharedBuffer(a Allocator, n int) (*SharedBuffer, error) {
 		return nil, err
 	}
 	s := &SharedBuffer{block: block, from: concurrent(a)}
-	s.refs.Store(1)
+	s.refs.init()
 	return s, nil
 }
 
 // Bytes returns the block, or nil after the last Release.
 func (s *SharedBuffer) Bytes() []byte {
-	if s.refs.Load() == 0 {
+	if s.refs.count().Load() == 0 {
 		return nil
 	}
 	return s.block
@@ -170,10 +171,11 @@ func concurrent(a Allocator) releaser {
 	case *Cache:
 		return releaser{a.core.Heap(), a.core.Heap()}
 	case core.Scoped:
-		return releaser{leftToArena{}, core.HeapOfScope(a)}
-	default:
-		return releaser{Allocator: a}
+		if h := core.HeapOfScope(a); h != nil {
+			return releaser{leftToArena{}, h}
+		}
 	}
+	return releaser{Allocator: a}
 }
 
 // leftToArena stands in for an arena, whose Free reclaims nothing but reads what
@@ -185,12 +187,22 @@ func (leftToArena) Free([]byte) error { return nil }
 // A refCount stays at zero once it gets there. It lives on the Go heap, where
 // the race detector sees the order that it creates, and where it can still be
 // read after its block has been reused.
-type refCount struct{ atomic.Int64 }
+type refCount struct {
+	n        atomic.Int64
+	original *refCount // a copy, which vet reports, acts through this
+}
+
+func (r *refCount) init() {
+	r.original = r
+	r.n.Store(1)
+}
+
+func (r *refCount) count() *atomic.Int64 { return &cmp.Or(r.original, r).n }
 
 // addUnlessZero adds delta to a count that is not zero, and returns the old count.
 func (r *refCount) addUnlessZero(delta int64) int64 {
-	for {
-		if n := r.Load(); n == 0 || r.CompareAndSwap(n, n+delta) {
+	for count := r.count(); ; {
+		if n := count.Load(); n == 0 || count.CompareAndSwap(n, n+delta) {
 			return n
 		}
 	}

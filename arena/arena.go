@@ -96,7 +96,7 @@ func open(h *offheap.Heap, s *store) *Arena {
 		arena Arena
 		spent spentList
 	})
-	both.arena = Arena{store: s, heap: h, scope: core.NewScope(bridge.Heap(h)), spent: &both.spent}
+	both.arena = Arena{store: s, heap: h, scope: core.NewScope(bridge.Heap(h), &both.arena), spent: &both.spent}
 	a := &both.arena
 	a.enter(0)
 	return a

@@ -39,9 +39,9 @@ func (h *Heap) pushSmall(l *cache.Local, class depot.Class, start uintptr, owner
 		return false
 	}
 	state := header.Of(addr).State(l.Key)
-	if bin, hdr := l.Bin(class), header.Of(addr); bin.HasRoom() && (owner == header.Live && depot.StartsAt(addr, state, start) || addr == start && state == owner) && hdr.State(l.Key) == state {
-		size := hdr.Len()
-		hdr.Claim(state, header.Free, size)
+	if bin := l.Bin(class); bin.HasRoom() && (owner == header.Live && depot.StartsAt(addr, state, start) || addr == start && state == owner) && header.Of(addr).State(l.Key) == state {
+		size := header.Of(addr).Len()
+		header.Of(addr).Claim(state, header.Free, size)
 		l.Push(bin, addr, size)
 		return true
 	}
@@ -89,9 +89,9 @@ func (h *Heap) Free(b []byte) error {
 		if l.Busy.Enter(); l.Open() {
 			class := h.classAt(addr)
 			if class < depot.FirstLarge && depot.HasHeader(addr) {
-				if bin, hdr := l.Bin(class), header.Of(addr); bin.HasRoom() && hdr.State(l.Key) == header.Live {
-					size := hdr.Len()
-					hdr.Claim(header.Live, header.Free, size)
+				if bin := l.Bin(class); bin.HasRoom() && header.Of(addr).State(l.Key) == header.Live {
+					size := header.Of(addr).Len()
+					header.Of(addr).Claim(header.Live, header.Free, size)
 					l.Push(bin, addr, size)
 					l.Busy.Exit()
 					proc.Unpin(id)
@@ -183,9 +183,9 @@ func (c *Cache) Free(b []byte) error {
 	if l.Busy.Enter(); l.Open() {
 		class := c.heap.classAt(addr)
 		if class < depot.FirstLarge && depot.HasHeader(addr) {
-			if bin, hdr := l.Bin(class), header.Of(addr); bin.HasRoom() && hdr.State(l.Key) == header.Live {
-				size := hdr.Len()
-				hdr.Claim(header.Live, header.Free, size)
+			if bin := l.Bin(class); bin.HasRoom() && header.Of(addr).State(l.Key) == header.Live {
+				size := header.Of(addr).Len()
+				header.Of(addr).Claim(header.Live, header.Free, size)
 				l.Push(bin, addr, size)
 				l.Busy.Exit()
 				runtime.KeepAlive(c)
@@ -235,9 +235,9 @@ func (p *Pool) Put(obj unsafe.Pointer) error {
 	if l := caches.Pinned(id); l != nil {
 		if l.Busy.Enter(); l.Open() {
 			if s := p.shardAt(id); s != nil && s.canGive() {
-				if bin, hdr := l.Bin(p.class), header.Of(addr); bin.HasRoom() && p.heap.classAt(addr) == p.class && depot.HasHeader(addr) && hdr.State(l.Key) == p.owner {
-					size := hdr.Len()
-					hdr.Claim(p.owner, header.Free, size)
+				if bin := l.Bin(p.class); bin.HasRoom() && p.heap.classAt(addr) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner {
+					size := header.Of(addr).Len()
+					header.Of(addr).Claim(p.owner, header.Free, size)
 					l.Push(bin, addr, size)
 					s.give()
 					l.Busy.Exit()
@@ -279,9 +279,9 @@ func (c *PoolCache) Put(obj unsafe.Pointer) error {
 	l := c.local
 	if l.Busy.Enter(); l.Open() {
 		if s := c.shard; s != nil && s.canGive() {
-			if bin, hdr := l.Bin(p.class), header.Of(addr); bin.HasRoom() && p.heap.classAt(addr) == p.class && depot.HasHeader(addr) && hdr.State(l.Key) == p.owner {
-				size := hdr.Len()
-				hdr.Claim(p.owner, header.Free, size)
+			if bin := l.Bin(p.class); bin.HasRoom() && p.heap.classAt(addr) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner {
+				size := header.Of(addr).Len()
+				header.Of(addr).Claim(p.owner, header.Free, size)
 				l.Push(bin, addr, size)
 				s.give()
 				l.Busy.Exit()

@@ -71,14 +71,23 @@ func (h *Heap) give(class depot.Class, r release) (depot.Block, depot.Verdict) {
 		}
 	}
 	b, verdict := h.depots[class].Free(r.addr, r.owner, r.sizeHint)
-	if verdict == depot.OK && b.LentTo != 0 {
-		l := h.caches.Lease(nil)
-		if l.Local != nil {
-			l.Repay(b.LentTo)
-		}
-		l.End()
+	if verdict == depot.OK {
+		h.repay(b.LentTo)
 	}
 	return b, verdict
+}
+
+// repay notes the end of a loan to a class, or with 0, nothing. Where the caches are
+// closed it is forgotten, which only leaves them fewer loans to make.
+func (h *Heap) repay(class depot.Class) {
+	if class == 0 {
+		return
+	}
+	l := h.caches.Lease(nil)
+	if l.Local != nil {
+		l.Repay(class)
+	}
+	l.End()
 }
 
 // freeUnderPressure frees the common kinds of block without the gate, and reports whether

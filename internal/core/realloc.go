@@ -43,9 +43,9 @@ func (h *Heap) Realloc(b []byte, n int) ([]byte, error) {
 	if n > old.Len && n-old.Len < n/8 && n > slab.MaxSize {
 		// Small steps must not each copy the block. Classes up to MaxLarge see to that by
 		// themselves. A sample cannot grow, and a block this large would often be one.
-		r.spare, r.unsampled = min(n/8, mem.MaxSize-n), true
+		r.spare, r.unsampled = min(n/8, depot.ClassOf(n).Size()-n), true
 	}
-	if n > old.Len && old.class >= depot.FirstLarge && !h.hasRoomFor(n) && !h.pressure.on.Load() {
+	if n > old.Len && old.class >= depot.FirstLarge && int64(n) <= h.cfg.Limit && !h.hasRoomFor(n) && !h.cfg.static() && !h.pressure.on.Load() {
 		// There may be room to grow once the caches have let go of the run's neighbours.
 		var f findings
 		h.enterPressure(&f)
@@ -65,7 +65,7 @@ func (h *Heap) Realloc(b []byte, n int) ([]byte, error) {
 }
 
 // Resize makes the block that b starts n bytes long, if that needs no move. Bytes past
-// its old length may hold anything. If it reports false, it has changed nothing.
+// its old length may hold anything. If it reports false, the block is as it was.
 func (h *Heap) Resize(b []byte, n int) ([]byte, bool) {
 	if cap(b) == 0 || n > mem.MaxSize {
 		return nil, false
@@ -117,9 +117,18 @@ func (h *Heap) resize(old liveBlock, n int) (dirty int, ok bool) {
 		case old.class.Small():
 			ok = n <= old.Cap && (like.padded() == old.class || !h.hasRoomFor(n)) && d.SetLen(old.Addr, n)
 		case n > slab.MaxSize || n%h.pages.PageSize() == 0 || !h.hasRoomFor(n):
-			dirty, ok = d.ResizeRun(old.Addr, n, &h.depots[depot.RunClassOf(n, h.pages.PageSize())])
+			dirty, ok = h.resizeRun(old, n)
 		}
 	})
+	return dirty, ok
+}
+
+// resizeRun makes a run one of the right class for n bytes. It runs inside the gate.
+func (h *Heap) resizeRun(old liveBlock, n int) (dirty int, ok bool) {
+	dirty, ok = h.depots[old.class].ResizeRun(old.Addr, n, &h.depots[depot.RunClassOf(n, h.pages.PageSize())])
+	if ok {
+		h.repay(old.LentTo)
+	}
 	return dirty, ok
 }
 

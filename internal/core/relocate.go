@@ -54,9 +54,7 @@ func (h *Heap) trimRun(old liveBlock) error {
 	if grown := old.class >= depot.FirstHuge && old.Cap-old.Len >= h.pages.PageSize(); !grown && !old.lent(old.Len) {
 		return nil
 	}
-	return h.gate.shared(func() {
-		h.depots[old.class].ResizeRun(old.Addr, old.Len, &h.depots[depot.RunClassOf(old.Len, h.pages.PageSize())])
-	})
+	return h.gate.shared(func() { h.resizeRun(old, old.Len) })
 }
 
 // compact moves a small block to a fuller slab, if that helps to empty its own. The old

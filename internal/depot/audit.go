@@ -10,7 +10,7 @@ import (
 )
 
 // The functions here read every header of a class. They need the whole heap to be
-// still, and so take no lock.
+// still. Only what they write needs mu, since the statistics are read at any time.
 
 // Cached is what the caches hold of one class.
 type Cached struct {
@@ -77,7 +77,11 @@ func (c *Census) add(b Block, plausible bool) {
 func (d *Depot) Census() Census { return d.census(d.allSpans()) }
 
 // AdjustBytes corrects the count of live bytes.
-func (d *Depot) AdjustBytes(delta int64) { d.stats.Mapped.Bytes += delta }
+func (d *Depot) AdjustBytes(delta int64) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.stats.Mapped.Bytes += delta
+}
 
 // Audit checks the class's headers, lists and counts against each other, and
 // changes nothing. With damaged headers in the census, it checks no further.
@@ -142,7 +146,8 @@ func (d *Depot) auditLists(c Census, spans []*pages.Span, held []uintptr) error 
 // lists and counts from the other headers. The caches must have dropped their
 // blocks of this class; cached is what they counted.
 func (d *Depot) Repair(cached Counts) []Block {
-	defer d.publish()
+	d.mu.Lock()
+	defer d.unlock()
 	spans := d.allSpans()
 	c := d.census(spans)
 

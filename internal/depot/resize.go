@@ -1,6 +1,8 @@
 package depot
 
 import (
+	"sync/atomic"
+
 	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/pages"
 )
@@ -50,10 +52,11 @@ func (d *Depot) ResizeRun(addr uintptr, n int, to *Depot) (dirty int, ok bool) {
 		dirty = n
 		d.pages.Shrink(s, size)
 	}
-	if !ok {
-		to, n = d, b.Len
+	if ok {
+		d.moveRun(s, n, to)
+	} else {
+		atomic.StoreUint32(&s.State, uint32(header.Live))
 	}
-	d.moveRun(s, n, to)
 	return dirty, ok
 }
 

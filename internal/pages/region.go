@@ -15,11 +15,17 @@ import (
 // address space is neither scarce nor real memory, it gets plenty.
 func (h *Heap) regionSize(n uintptr) uintptr {
 	reserved := h.Usage().Reserved
-	if bits.UintSize < 64 || runtime.GOARCH == "wasm" {
-		return max(mem.RoundUp(n+n/8, h.page), uintptr(min(max(reserved, 1<<20), 64<<20)))
+	small := uintptr(min(max(reserved, 1<<20), 64<<20))
+	switch {
+	case runtime.GOARCH == "wasm":
+		return max(mem.RoundUp(n+n/8, h.page), small)
+	case h.cfg.KeepRegions:
+		// Regions never merge. With sizes that double, a block that keeps growing leaves
+		// behind less than its last region.
+		return max(1<<bits.Len(uint(n-1)), small)
+	default:
+		return max(2*n, uintptr(min(max(reserved, 64<<20, h.cfg.Limit&^int64(h.page-1)), 4<<30)))
 	}
-	usual := min(max(reserved, 64<<20, h.cfg.Limit&^int64(h.page-1)), 4<<30)
-	return max(2*n, uintptr(usual))
 }
 
 // A region is one reservation.
