@@ -318,6 +318,12 @@ func TestDocsShowTheMatrix(t *testing.T) {
 			table += " " + m.summary(col.cfg) + " |"
 		}
 	}
+	for _, m := range viewMisuses {
+		table += "\n| " + m.name + " |"
+		for _, col := range columns {
+			table += " " + string(m.want(col.cfg)) + " |"
+		}
+	}
 
 	before, rest, _ := strings.Cut(string(must(os.ReadFile(path))), start)
 	shown, after, _ := strings.Cut(rest, "\n\n")

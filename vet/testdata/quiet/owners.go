@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
+	"io"
 	"net/http"
 	"slices"
 	"sync"
@@ -15,6 +16,7 @@ import (
 	"github.com/offheap/offheap/adapt"
 	"github.com/offheap/offheap/arena"
 	"github.com/offheap/offheap/container"
+	"github.com/offheap/offheap/kv"
 	"github.com/stretchr/testify/require"
 )
 
@@ -257,4 +259,20 @@ type request struct {
 func embedded(r *request) int {
 	r.Close()
 	return r.id
+}
+
+func cacheViews(h *offheap.Heap, c *kv.Cache, w io.Writer) (copied []byte, text string, keys []string) {
+	c.View("key", func(value []byte) {
+		var local holder
+		local.buf = value[1:]
+		c.Delete("key")
+		w.Write(local.buf)
+		copied, text = append(copied, value...), string(value)
+	})
+	for key, value := range c.All() {
+		keys, copied = append(keys, key), slices.Clone(value)
+	}
+	into, _ := c.Get("key", offheap.Must(h.Alloc(64))[:0])
+	h.Free(into)
+	return copied, text, keys
 }
