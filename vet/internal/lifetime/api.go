@@ -99,12 +99,13 @@ var rules = byName(map[string]rule{
 	"container.Vector: Pop Delete Resize Clear":   changes,
 	"container.Vector: Close":                     {effect: closes},
 	"container.Map: Close":                        {effect: closes},
-	"container.BytesMap: Get All Keys Values":     shows,
+	"container.BytesMap: Get":                     shows,
+	"container.BytesMap: All Keys Values":         {reads, result{Kind: view, Shape: holder}},
 	"container.BytesMap: Set Delete Clear":        changes,
 	"container.BytesMap: Close":                   {effect: closes},
 	"container.StringMap: Close":                  {effect: closes},
 	"kv: New":                                     {result: result{Kind: container, Debt: owed}},
-	"kv.Cache: All":                               {reads, result{Kind: view, Shape: within, Lease: forCallback}},
+	"kv.Cache: All":                               {reads, result{Kind: view, Shape: holder, Lease: forCallback}},
 	"kv.Cache: Close":                             {effect: closes},
 })
 

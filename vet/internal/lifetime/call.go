@@ -1,7 +1,6 @@
 package lifetime
 
 import (
-	"cmp"
 	"go/ast"
 	"go/token"
 	"go/types"
@@ -38,11 +37,15 @@ func (c *call) effect(i int) effect {
 	if c.contract == nil {
 		return unknowable
 	}
-	last := len(c.contract.Params) - 1
-	if c.opaque && i >= last && c.function().Signature().Variadic() && !c.expr.Ellipsis.IsValid() {
+	if c.opaque && c.packs(i) {
 		return unknowable // the contract is that of the slice, not of its elements
 	}
-	return c.contract.Params[min(i, last)]
+	return c.contract.Params[min(i, len(c.contract.Params)-1)]
+}
+
+// packs reports whether an ith argument would go into the slice of a variadic parameter.
+func (c *call) packs(i int) bool {
+	return i >= len(c.contract.Params)-1 && c.function().Signature().Variadic() && !c.expr.Ellipsis.IsValid()
 }
 
 // resolve finds the callee of e. The prefix goes before its name in messages.
@@ -117,32 +120,16 @@ func (w *walker) arguments(s *state, c *call) (args []value) {
 
 // apply makes the call.
 func (w *walker) apply(s *state, c *call, args []value) []value {
-	var out outcome
-	for i, v := range args {
-		if c.effect(i)&reads != 0 && c.effect(i)&ends == 0 && !w.printsAddress(c) {
-			w.use(s, v, c.operand(i))
+	if !w.printsAddress(c) {
+		for i, v := range args {
+			if c.effect(i)&(reads|ends) == reads {
+				w.use(s, v, c.operand(i))
+			}
 		}
 	}
-	for i, v := range args {
-		switch e := c.effect(i); {
-		case e&ends != 0:
-			if w.release(s, c, i, args) {
-				out.ended, out.how = v.object, e
-			}
-		case e&needsNil != 0:
-			s.dead = !w.learn(s, c.operand(i), v, zero)
-		case e&(keeps|retains) != 0:
-			w.keep(s, v)
-		case v.outcome != outcome{} && c.function() != nil && strings.Contains(c.function().Name(), "Error") && !makesError(c.function()):
-			w.settle(s, v.outcome, nonzero) // a test expects the failure
-		default:
-			w.blur(s, v)
-		}
-		if c.effect(i)&empties != 0 && v.refers() {
-			if w.empty(s, v.object, c.event) {
-				out.emptied = c.event.pos
-			}
-		}
+	var out outcome
+	for i := range args {
+		w.give(s, c, args, i, &out)
 	}
 	if c.opaque {
 		w.forgetShared(s)
@@ -176,6 +163,31 @@ func (w *walker) apply(s *state, c *call, args []value) []value {
 	return results
 }
 
+// give applies c to its ith argument, and adds to out what a failure would undo.
+func (w *walker) give(s *state, c *call, args []value, i int, out *outcome) {
+	v, e := args[i], c.effect(i)
+	switch {
+	case e&ends != 0:
+		if w.release(s, c, i, args) {
+			out.ended, out.how = v.object, e
+		}
+	case e&needsNil != 0:
+		s.dead = s.dead || !w.learn(s, c.operand(i), v, zero)
+	case e&needsError != 0 && v.outcome != outcome{}:
+		w.settle(s, v.outcome, nonzero)
+	case e&(keeps|retains) != 0:
+		if i > 0 && isSyncMethod(c.callee, "Store", "LoadOrStore", "Swap") {
+			w.exposeByStore(s, v, c.operand(0), c.operand(i))
+		}
+		w.keep(s, v)
+	default:
+		w.blur(s, v)
+	}
+	if e&empties != 0 && v.refers() && w.empty(s, v.object, c.event) {
+		out.emptied = c.event.pos
+	}
+}
+
 func (w *walker) neverReturns(callee types.Object) bool {
 	switch callee := callee.(type) {
 	case *types.Builtin:
@@ -207,110 +219,4 @@ func (w *walker) allocatorOf(c *call) int {
 // passesArena reports whether c's ith argument is known to be an arena.
 func (w *walker) passesArena(s *state, c *call, args []value, i int) bool {
 	return i >= 0 && (isArena(w.typeOf(c.operand(i))) || args[i].refers() && s.objects[args[i].object].kind == arena)
-}
-
-// result returns c's first result, and the object that it makes, if any.
-func (w *walker) result(s *state, c *call, args []value) (v value, born id) {
-	r := c.contract.Result
-	if r.Vital && w.reallocatesToZero(c) || c.dropped && w.expectsPanic {
-		return value{}, id{}
-	}
-	if r.Vital && c.dropped {
-		return value{}, s.add(c.expr.Lparen, object{kind: dropped, debt: owed, born: c.event, name: w.subjectName(c)})
-	}
-	if i := slices.IndexFunc(c.contract.Params, func(e effect) bool { return e&relocates != 0 }); i >= 0 {
-		// If it is the same block, whoever had the old one may as well keep that.
-		old := s.objects[args[i].object]
-		if r.Debt = old.debt; !old.ended.happened() {
-			return args[i], id{}
-		}
-	}
-	if r.Alias {
-		from := args[r.From-1]
-		if r.Kind == noKind || from.truth != zero {
-			return alias(from, r.Shape), id{}
-		}
-		r.From = 1 + w.allocatorOf(c) // the first Append allocates
-	}
-	if r.Kind == noKind || r.Kind <= typed && w.allocatesNothing(c) {
-		return value{}, id{}
-	}
-	v = value{object: w.create(s, c, r, args), shape: r.Shape}
-	if library.Name(c.callee) == "offheap.MakeSlice" && sameText(c.operand(1), c.operand(2)) {
-		v.shape = full
-	}
-	if strings.Contains(library.Name(c.callee), ".Alloc") {
-		s.update(v.object, func(o *object) { o.size = w.constantInt(c.operand(1)) })
-	}
-	return v, v.object
-}
-
-// create adds the object that r describes, unless its owner has ended.
-func (w *walker) create(s *state, c *call, r result, args []value) id {
-	o := object{kind: r.Kind, debt: r.Debt, lease: r.Lease, born: c.event}
-	if r.From == 0 {
-		return s.add(c.expr.Lparen, o)
-	}
-	from := args[r.From-1]
-	if owner := s.objects[from.object]; from.refers() {
-		if owner.ended.happened() {
-			return id{}
-		}
-		o.owner, o.lease, o.inArena = cmp.Or(owner.top, from.object), max(o.lease, owner.lease), owner.inArena
-	}
-	if w.passesArena(s, c, args, r.From-1) {
-		o.debt, o.inArena = noDebt, true
-	} else if o.debt == maybeOwed && (isHeap(w.typeOf(c.operand(r.From-1))) || isHeap(inputs(c.function().Signature())[r.From-1].Type())) {
-		o.debt = owed
-	}
-	born := s.add(c.expr.Lparen, o)
-	if r.Kind == mark {
-		s.update(from.object, func(a *object) { a.top = born })
-	}
-	return born
-}
-
-// alias returns the part of from that has the given shape.
-func alias(from value, s shape) value {
-	switch {
-	case s == atStart:
-		return from
-	case !from.object.valid():
-		return value{}
-	case !from.refers():
-		return value{object: from.object, shape: holder}
-	case s.starts() && !from.shape.starts():
-		return from.somewhereIn()
-	}
-	return value{object: from.object, shape: s}
-}
-
-func (w *walker) reallocatesToZero(c *call) bool {
-	return library.Name(c.callee) == "offheap.Heap.Realloc" && w.constantTruth(c.operand(2)) == zero
-}
-
-// allocatesNothing reports whether c plainly asks the library for no bytes.
-func (w *walker) allocatesNothing(c *call) bool {
-	name := library.Name(c.callee)
-	if name != "" && holdsNothing(w.typeOf(c.expr)) {
-		return true
-	}
-	switch {
-	case strings.Contains(name, ".Alloc"):
-		return w.constantTruth(c.operand(1)) == zero
-	case name == "offheap.MakeSlice", name == "offheap.NewSlice", name == "offheap.NewString":
-		lit, ok := c.operand(2).(*ast.CompositeLit)
-		return ok && len(lit.Elts) == 0 || w.constantTruth(c.operand(2)) == zero
-	}
-	return false
-}
-
-// subjectName returns the text of the argument that c's result replaces.
-func (w *walker) subjectName(c *call) string {
-	for i, e := range c.contract.Params {
-		if e&moves != 0 {
-			return types.ExprString(c.operand(i))
-		}
-	}
-	return types.ExprString(c.operand(0))
 }

@@ -17,17 +17,18 @@ func (*contract) AFact() {}
 type effect uint16
 
 const (
-	reads     effect = 1 << iota // or writes
-	keeps                        // it may store the argument, or release it on some paths
-	frees                        // always, and a second time is a fault
-	consumes                     // frees it, unless the function fails
-	moves                        // frees it, and leaves it live if the function fails
-	relocates                    // with moves: the result takes its place, even if the function fails
-	closes                       // and a second time is harmless
-	empties                      // it ends what the argument owns
-	retains                      // it adds a reference
-	unrefs                       // it drops one
-	needsNil                     // it returns only if this error is nil
+	reads      effect = 1 << iota // or writes
+	keeps                         // it may store the argument, or release it on some paths
+	frees                         // always, and a second time is a fault
+	consumes                      // frees it, unless the function fails
+	moves                         // frees it, and leaves it live if the function fails
+	relocates                     // with moves: the result takes its place, even if the function fails
+	closes                        // and a second time is harmless
+	empties                       // it ends what the argument owns
+	retains                       // it adds a reference
+	unrefs                        // it drops one
+	needsNil                      // it returns only if this error is nil
+	needsError                    // a test fails unless this error is set
 
 	ends       = frees | consumes | moves | closes | unrefs
 	unknowable = reads | keeps

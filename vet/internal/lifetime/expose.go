@@ -69,12 +69,24 @@ func (w *walker) isUndone(target ast.Expr) bool {
 				}
 			}
 		case *ast.CallExpr:
-			if b, ok := typeutil.Callee(w.info, n).(*types.Builtin); ok && (b.Name() == "delete" || b.Name() == "clear") && rootOf(w.info, n.Args[0]) == root {
+			if from := w.removesFrom(n); from != nil && from != target && rootOf(w.info, from) == root {
 				return true
 			}
 		}
 	}
 	return false
+}
+
+// removesFrom returns the map or atomic that call may take a value out of, or nil.
+func (w *walker) removesFrom(call *ast.CallExpr) ast.Expr {
+	callee := typeutil.Callee(w.info, call)
+	if b, ok := callee.(*types.Builtin); ok && (b.Name() == "delete" || b.Name() == "clear") {
+		return call.Args[0]
+	}
+	if sel, ok := call.Fun.(*ast.SelectorExpr); ok && isSyncMethod(callee, "Delete", "LoadAndDelete", "CompareAndDelete", "Clear", "Store", "Swap") {
+		return sel.X
+	}
+	return nil
 }
 
 func (w *walker) appendsTo(e, slice ast.Expr) bool {

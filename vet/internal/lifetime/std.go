@@ -37,6 +37,8 @@ func standardContract(fn *types.Func) *contract {
 		c.Params[0] = unknowable
 	case isIn(fn.Pkg(), "github.com/stretchr/testify/require") && strings.HasPrefix(name, "NoError"):
 		c.Params[1] = needsNil
+	case isIn(fn.Pkg(), "github.com/stretchr/testify") && len(c.Params) > 1 && strings.HasPrefix(strings.TrimPrefix(name, "Equal"), "Error"):
+		c.Params[1] = needsError
 	case isIn(fn.Pkg(), "github.com/stretchr/testify") && (strings.HasSuffix(name, "Same") || strings.HasSuffix(name, "Nil") || name == "Len"):
 		clear(c.Params)
 	case isIn(fn.Pkg(), "errors") && (name == "Is" || name == "As"), isIn(fn.Pkg(), "runtime") && name == "KeepAlive":
@@ -77,4 +79,10 @@ func failsTest(fn *types.Func) bool {
 // makesError reports whether fn never returns nil.
 func makesError(fn *types.Func) bool {
 	return fn.FullName() == "errors.New" || fn.FullName() == "fmt.Errorf"
+}
+
+// isSyncMethod reports whether callee is one of the named methods of a sync.Map or an atomic type.
+func isSyncMethod(callee types.Object, names ...string) bool {
+	fn, ok := callee.(*types.Func)
+	return ok && fn.Signature().Recv() != nil && isIn(fn.Pkg(), "sync") && slices.Contains(names, fn.Name())
 }

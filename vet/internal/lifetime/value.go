@@ -26,7 +26,7 @@ const (
 	interior              // past the object's start
 	onGoHeap              // from make, new or a literal, so it has no object
 	outgrown              // the copy on the Go heap that append made of a full slice
-	holder                // a slice or struct, one of whose elements refers to the object
+	holder                // a slice, struct or iterator, whose elements refer to the object
 )
 
 func (s shape) starts() bool { return s <= roomy }

@@ -26,8 +26,9 @@ type holder struct {
 }
 
 var (
-	global []byte
-	opaque func(any)
+	global   []byte
+	opaque   func(any)
+	inFlight sync.Map
 )
 
 func handedOn(h *offheap.Heap, x *holder, out chan []byte, m map[int][]byte, list [][]byte, p *[]byte) ([]byte, *holder) {
@@ -178,6 +179,8 @@ func waits(_ http.ResponseWriter, r *http.Request) {
 	go func() { b[0] = 1; wg.Done() }()
 	wg.Wait()
 
+	inFlight.Store(r, b)
+	defer inFlight.Delete(r)
 	global = b
 	defer func() { global = nil }()
 }
@@ -227,6 +230,12 @@ func viewsOfNothing(m *container.BytesMap, k []byte) {
 		m.Set(k, nil)
 	}
 	fmt.Print(v)
+}
+
+func iteratorIsNoView(m *container.BytesMap) {
+	keys := m.Keys()
+	m.Set(nil, nil)
+	opaque(keys)
 }
 
 func nothingChanged(m *container.BytesMap, k, other []byte) {

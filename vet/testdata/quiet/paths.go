@@ -8,6 +8,7 @@ import (
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/arena"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
@@ -273,3 +274,45 @@ func relocates(h *offheap.Heap, a *arena.Arena, table []*int) error {
 }
 
 func byHandle(pool *offheap.Pool[int]) { pool.Put(offheap.Must(pool.GetPtr()).Get()) }
+
+func manyStates(h *offheap.Heap, c [8]bool) {
+	var b0, b1, b2, b3, b4, b5, b6 []byte
+	if c[0] {
+		b0 = offheap.Must(h.Alloc(8))
+	}
+	if c[1] {
+		b1 = offheap.Must(h.Alloc(8))
+	}
+	if c[2] {
+		b2 = offheap.Must(h.Alloc(8))
+	}
+	if c[3] {
+		b3 = offheap.Must(h.Alloc(8))
+	}
+	if c[4] {
+		b4 = offheap.Must(h.Alloc(8))
+	}
+	if c[5] {
+		b5 = offheap.Must(h.Alloc(8))
+	}
+	if c[6] {
+		b6 = offheap.Must(h.Alloc(8))
+	}
+	opaque([][]byte{b0, b1, b2, b3, b4, b5, b6})
+}
+
+func asserted(t *testing.T, h *offheap.Heap) {
+	b, err := h.Realloc(offheap.Must(h.Alloc(8)), 16)
+	assert.NoError(t, err)
+	h.Free(b)
+}
+
+func listOf[T any](items ...T) []T { return items }
+
+func variadic(h *offheap.Heap) {
+	b := offheap.Must(h.Alloc(8))
+	list := listOf(b)
+	h.Free(b)
+	opaque(list[:0])
+	opaque(listOf[int]())
+}

@@ -1,0 +1,117 @@
+package lifetime
+
+import (
+	"cmp"
+	"go/ast"
+	"go/types"
+	"slices"
+	"strings"
+
+	"github.com/offheap/offheap/vet/internal/library"
+)
+
+// result returns c's first result, and the object that it makes, if any.
+func (w *walker) result(s *state, c *call, args []value) (v value, born id) {
+	r := c.contract.Result
+	if r.Vital && w.reallocatesToZero(c) || c.dropped && w.expectsPanic || r.From > 0 && c.packs(r.From-1) {
+		return value{}, id{}
+	}
+	if r.Vital && c.dropped {
+		return value{}, s.add(c.expr.Lparen, object{kind: dropped, debt: owed, born: c.event, name: w.subjectName(c)})
+	}
+	if i := slices.IndexFunc(c.contract.Params, func(e effect) bool { return e&relocates != 0 }); i >= 0 {
+		// If it is the same block, whoever had the old one may as well keep that.
+		old := s.objects[args[i].object]
+		if r.Debt = old.debt; !old.ended.happened() {
+			return args[i], id{}
+		}
+	}
+	if r.Alias {
+		from := args[r.From-1]
+		if r.Kind == noKind || from.truth != zero {
+			return alias(from, r.Shape), id{}
+		}
+		r.From = 1 + w.allocatorOf(c) // the first Append allocates
+	}
+	if r.Kind == noKind || r.Kind <= typed && w.allocatesNothing(c) {
+		return value{}, id{}
+	}
+	v = value{object: w.create(s, c, r, args), shape: r.Shape}
+	if library.Name(c.callee) == "offheap.MakeSlice" && sameText(c.operand(1), c.operand(2)) {
+		v.shape = full
+	}
+	if strings.Contains(library.Name(c.callee), ".Alloc") {
+		s.update(v.object, func(o *object) { o.size = w.constantInt(c.operand(1)) })
+	}
+	return v, v.object
+}
+
+// create adds the object that r describes, unless its owner has ended.
+func (w *walker) create(s *state, c *call, r result, args []value) id {
+	o := object{kind: r.Kind, debt: r.Debt, lease: r.Lease, born: c.event}
+	if r.From == 0 {
+		return s.add(c.expr.Lparen, o)
+	}
+	from := args[r.From-1]
+	if owner := s.objects[from.object]; from.refers() {
+		if owner.ended.happened() {
+			return id{}
+		}
+		o.owner, o.lease, o.inArena = cmp.Or(owner.top, from.object), max(o.lease, owner.lease), owner.inArena
+	}
+	if w.passesArena(s, c, args, r.From-1) {
+		o.debt, o.inArena = noDebt, true
+	} else if o.debt == maybeOwed && (isHeap(w.typeOf(c.operand(r.From-1))) || isHeap(inputs(c.function().Signature())[r.From-1].Type())) {
+		o.debt = owed
+	}
+	born := s.add(c.expr.Lparen, o)
+	if r.Kind == mark {
+		s.update(from.object, func(a *object) { a.top = born })
+	}
+	return born
+}
+
+// alias returns the part of from that has the given shape.
+func alias(from value, s shape) value {
+	switch {
+	case s == atStart:
+		return from
+	case !from.object.valid():
+		return value{}
+	case !from.refers():
+		return value{object: from.object, shape: holder}
+	case s.starts() && !from.shape.starts():
+		return from.somewhereIn()
+	}
+	return value{object: from.object, shape: s}
+}
+
+func (w *walker) reallocatesToZero(c *call) bool {
+	return library.Name(c.callee) == "offheap.Heap.Realloc" && w.constantTruth(c.operand(2)) == zero
+}
+
+// allocatesNothing reports whether c plainly asks the library for no bytes.
+func (w *walker) allocatesNothing(c *call) bool {
+	name := library.Name(c.callee)
+	if name != "" && holdsNothing(w.typeOf(c.expr)) {
+		return true
+	}
+	switch {
+	case strings.Contains(name, ".Alloc"):
+		return w.constantTruth(c.operand(1)) == zero
+	case name == "offheap.MakeSlice", name == "offheap.NewSlice", name == "offheap.NewString":
+		lit, ok := c.operand(2).(*ast.CompositeLit)
+		return ok && len(lit.Elts) == 0 || w.constantTruth(c.operand(2)) == zero
+	}
+	return false
+}
+
+// subjectName returns the text of the argument that c's result replaces.
+func (w *walker) subjectName(c *call) string {
+	for i, e := range c.contract.Params {
+		if e&moves != 0 {
+			return types.ExprString(c.operand(i))
+		}
+	}
+	return types.ExprString(c.operand(0))
+}
