@@ -1,0 +1,135 @@
+package cache
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/offheap/offheap/internal/depot"
+)
+
+var kinds = []depot.Class{smallClass, depot.ClassOf(16 * kib), largeClass, pagedClass}
+
+func TestABinKeepsLittleOnTrust(t *testing.T) {
+	for _, c := range kinds {
+		f := newFixture(t, Config{})
+		taker, freer := f.Add(), f.Add()
+		for range 3 {
+			f.free(freer, f.allocMany(taker, c, 1000)...)
+		}
+		require.LessOrEqual(t, max(held(taker, c), held(freer, c)), usualLimit(c))
+		require.True(t, c.Small() || !f.Holding())
+		f.check()
+	}
+}
+
+func TestBlocksThatOnlyLeaveOrOnlyComeDoSoInBatches(t *testing.T) {
+	const count = 10000
+	f := newFixture(t, Config{})
+	taker := f.Add()
+	first := f.alloc(taker, smallClass)
+	require.Less(t, held(taker, smallClass), 2*smallClass.MinBatch(), "the first batch is small")
+
+	f.free(f.Add(), f.allocMany(taker, smallClass, count)...)
+	require.Less(t, f.visits, count/32)
+	f.check(first)
+}
+
+func TestBatchesStaySmallWhereBlocksAlsoComeBack(t *testing.T) {
+	f := newFixture(t, Config{})
+	l := f.Add()
+	for range 1000 {
+		f.alloc(l, smallClass)
+		f.cycle(l, smallClass, 2)
+		require.Less(t, held(l, smallClass), 4*smallClass.MinBatch())
+	}
+}
+
+func TestNoBinPassesTheLargestLimit(t *testing.T) {
+	f := newFixture(t, Config{})
+	l := f.Add()
+	for range 10 {
+		f.cycle(l, smallClass, 4*maxLimit)
+		require.LessOrEqual(t, held(l, smallClass), maxLimit)
+	}
+	f.check()
+}
+
+func TestABinDoesNotGrowPastWhatIsLive(t *testing.T) {
+	f := newFixture(t, Config{})
+	l := f.Add()
+	for range 50 {
+		l.MakeRoom(largeClass, nil)
+		l.Missed(largeClass, 3)
+		f.free(l, f.allocMany(f.Add(), largeClass, 10)...)
+	}
+	require.InDelta(t, 3, held(l, largeClass), 2)
+}
+
+func TestTheOldestBlocksMakeRoomAndTheNewestServe(t *testing.T) {
+	f := newFixture(t, Config{})
+	l := f.Add()
+	blocks := f.allocMany(f.Add(), smallClass, usualLimit(smallClass)+1)
+	f.free(l, blocks...)
+	require.NotContains(t, f.out, blocks[0].id)
+	require.Equal(t, blocks[len(blocks)-1], f.alloc(l, smallClass))
+	require.Equal(t, blocks[len(blocks)-2], f.alloc(l, smallClass))
+}
+
+func TestStockTakesWhatFitsFromTheEnd(t *testing.T) {
+	f := newFixture(t, Config{})
+	l := f.Add()
+	batch := make([]uintptr, MaxBatch)
+	for i := range batch {
+		batch[i] = f.fetch(smallClass)
+	}
+	require.Equal(t, batch, l.Stock(smallClass, batch), "a new bin has no room")
+	l.Missed(smallClass, 0)
+	rest := l.Stock(smallClass, batch)
+	require.Equal(t, batch, append(rest[:len(rest):len(rest)], Holdings([]*Local{l}, smallClass)...))
+	require.False(t, l.Bin(smallClass).HasRoom())
+}
+
+func TestScavengeTakesWhatLayUnused(t *testing.T) {
+	for _, c := range kinds {
+		f := newFixture(t, Config{})
+		l := f.Add()
+		f.learn(l, c, 40)
+		f.Scavenge(f.sink)
+		require.GreaterOrEqual(t, held(l, c), 40, "all were needed")
+
+		require.Zero(t, f.cycle(l, c, 10))
+		f.Scavenge(f.sink)
+		require.Equal(t, 10, held(l, c))
+		f.check()
+
+		f.Scavenge(f.sink)
+		require.False(t, f.Holding())
+		f.check()
+	}
+}
+
+func TestAFlushedCacheTakesNothingOnAFastPath(t *testing.T) {
+	for _, c := range kinds {
+		f := newFixture(t, Config{})
+		l := f.Add()
+		f.learn(l, c, 4)
+		b := f.alloc(l, c)
+		require.True(t, f.Holding())
+		l.Flush(f.sink)
+		require.False(t, f.Holding() || f.push(l, b))
+		require.Zero(t, f.pop(l, c, 1))
+		f.check(b)
+	}
+}
+
+func TestForgetDropsOneClass(t *testing.T) {
+	f := newFixture(t, Config{})
+	l := f.Add()
+	f.learn(l, smallClass, 10)
+	f.learn(l, smallClass+1, 10)
+	f.Scavenge(f.sink)
+	f.sink(smallClass, Holdings([]*Local{l}, smallClass))
+	l.Forget(smallClass)
+	f.check()
+}
