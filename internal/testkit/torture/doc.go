@@ -2,6 +2,7 @@
 //
 // A [Program] is a list of operations, made from a seed or by the fuzzer. A [Model]
 // runs one against a heap, with its caches, pools, typed values, arenas and
-// containers, and keeps a twin of each on the Go heap to compare with. [Setups]
-// lists the configurations worth running it in.
+// containers, and keeps a twin of each on the Go heap to compare with. Its callbacks
+// panic, end their goroutine and call back in. [Setups] lists the configurations
+// worth running it in.
 package torture

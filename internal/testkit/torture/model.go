@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"runtime/debug"
 	"slices"
+	"sync/atomic"
 
 	"github.com/offheap/offheap"
 )
@@ -25,12 +26,27 @@ type Model struct {
 	// AfterOp, if set, runs after each operation, and fails it by returning an error.
 	AfterOp func() error
 
-	caches [2]*offheap.Cache
-	pools  []objectPool
-	items  []entry
-	seeds  uint64
-	live   footprint // of all items
-	faults int64     // misuses committed
+	caches             [2]*offheap.Cache
+	pools, hookedPools []objectPool // the second are among the first
+	items              []entry
+	seeds              uint64
+	live               footprint // of all items
+	faults             int64     // misuses committed
+
+	hears   bool // the heap's OnFault is the model's
+	heard   atomic.Int64
+	onFault callback
+}
+
+// NewModel returns a Model with a heap of its own, whose OnFault it takes over.
+func NewModel(cfg offheap.Config) (m *Model, err error) {
+	m = &Model{Config: cfg, hears: true}
+	m.Config.OnFault = func(error) {
+		m.heard.Add(1)
+		m.onFault.fire()
+	}
+	m.Heap, err = offheap.NewHeap(m.Config)
+	return m, err
 }
 
 // An item is something allocated, with what it must contain.
@@ -143,15 +159,19 @@ func (m *Model) seed() uint64 {
 	return m.seeds
 }
 
-// served reports whether a request for memory succeeded. It may fail only by
-// exhaustion, and only where the heap can neither grow nor fall back.
+// mayRefuse reports whether the heap can come to where it can neither grow nor fall back.
+func (m *Model) mayRefuse() bool {
+	c := &m.Config
+	bounded := c.Limit != 0 || c.NoFallback && len(c.Prealloc) > 0 || m.OSError != nil
+	return bounded && (c.NoFallback || c.FallbackLimit != 0)
+}
+
+// served reports whether a request for memory succeeded. It may fail only by exhaustion.
 func (m *Model) served(err error) bool {
 	if err == nil {
 		return true
 	}
-	c := &m.Config
-	bounded := c.Limit != 0 || c.NoFallback && len(c.Prealloc) > 0 || m.OSError != nil
-	expect(bounded && (c.NoFallback || c.FallbackLimit != 0), "a request failed: %v", err)
+	expect(m.mayRefuse(), "a request failed: %v", err)
 	expectError(err, offheap.ErrExhausted)
 	return false
 }
@@ -184,6 +204,7 @@ func (m *Model) expectCounts() {
 	s, c := m.Heap.Stats(), &m.Config
 	expect(footprint{s.LiveBlocks, s.LiveBytes} == m.live && s.Faults == m.faults,
 		"the heap counts %d blocks, %d bytes and %d faults; want %+v and %d", s.LiveBlocks, s.LiveBytes, s.Faults, m.live, m.faults)
+	expect(!m.hears || m.heard.Load() == m.faults, "OnFault heard of %d faults out of %d", m.heard.Load(), m.faults)
 	s.Classes = nil // too long to print
 	expect(0 <= s.Idle && s.Idle <= s.Committed && s.Committed <= min(s.Reserved, s.PeakCommitted) &&
 		0 <= s.FallbackBytes && s.FallbackBytes <= s.LiveBytes, "the statistics contradict themselves: %+v", &s)

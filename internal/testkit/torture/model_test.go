@@ -26,9 +26,9 @@ func scaled(n int) int {
 	return n
 }
 
-// runAlone runs p on h, and closes h.
-func runAlone(h *offheap.Heap, cfg offheap.Config, p Program) error {
-	m := Model{Heap: h, Config: cfg}
+// runAlone runs p, and closes m's heap.
+func runAlone(m *Model, p Program) error {
+	h, cfg := m.Heap, m.Config
 	if err := m.Run(p); err != nil {
 		return err
 	}
@@ -49,6 +49,13 @@ func newHeap(t *testing.T, cfg offheap.Config) *offheap.Heap {
 	return h
 }
 
+func newModel(t *testing.T, cfg offheap.Config) *Model {
+	t.Helper()
+	m, err := NewModel(cfg)
+	require.NoError(t, err)
+	return m
+}
+
 func TestOperations(t *testing.T) {
 	ops := *numOps
 	if ops == 0 {
@@ -58,7 +65,7 @@ func TestOperations(t *testing.T) {
 		t.Run(s.Name, func(t *testing.T) {
 			for seed := *firstSeed; seed < *firstSeed+*numSeeds; seed++ {
 				p := Generate(seed<<8|uint64(i), ops)
-				if err := runAlone(newHeap(t, s.Config), s.Config, p); err != nil {
+				if err := runAlone(newModel(t, s.Config), p); err != nil {
 					t.Fatalf("%v\nreplay: go test ./internal/testkit/torture -run '%s$' -seed %d -ops %d", err, t.Name(), seed, ops)
 				}
 			}
@@ -81,7 +88,7 @@ func TestTheModelSeesWhatGoesWrong(t *testing.T) {
 			return nil
 		},
 	} {
-		m := &Model{Heap: newHeap(t, offheap.Config{})} // never closed: a failed run leaks
+		m := newModel(t, offheap.Config{}) // never closed: a failed run leaks
 		m.AfterOp = func() error { return sabotage(m) }
 		require.ErrorContains(t, m.Run(Generate(1, 100)), want)
 	}
@@ -97,7 +104,7 @@ func FuzzOperations(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, setup uint8, p []byte) {
 		s := setups[int(setup)%len(setups)]
-		require.NoError(t, runAlone(newHeap(t, s.Config), s.Config, p[:min(len(p), maxFuzzOps*opBytes)]), s.Name)
+		require.NoError(t, runAlone(newModel(t, s.Config), p[:min(len(p), maxFuzzOps*opBytes)]), s.Name)
 	})
 }
 
@@ -121,12 +128,12 @@ func FuzzConfig(f *testing.F) {
 		}
 		cfg.Debug.SampleBytes, cfg.Debug.QuarantineBytes, cfg.Debug.MaxGuarded = size(checks), size(^checks), int(checks>>5%32)
 
-		h, err := offheap.NewHeap(cfg)
+		m, err := NewModel(cfg)
 		if err != nil {
 			require.ErrorIs(t, err, offheap.ErrExhausted)
 			require.NotZero(t, cfg.Limit)
 			return
 		}
-		require.NoError(t, runAlone(h, cfg, p[:min(len(p), maxFuzzOps*opBytes)]), "%+v", cfg)
+		require.NoError(t, runAlone(m, p[:min(len(p), maxFuzzOps*opBytes)]), "%+v", cfg)
 	})
 }

@@ -12,6 +12,7 @@ func bytesOf[T any](p *T) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(p)
 // An objectPool is a twinPool of any type.
 type objectPool interface {
 	newObjects(op) item
+	callBack(op)
 	renewCache(closeOld bool)
 	check()
 	close()
@@ -27,23 +28,41 @@ type twinPool[T any] struct {
 	out, total, failed int64
 	hooked             bool
 	constructed        int64 // less the destroyed
+
+	onHook  callback
+	inHook  *T   // the latest object to be in one
+	spoiled bool // Construct fails
 }
 
 func (m *Model) openPools() {
-	m.pools = []objectPool{
+	m.hookedPools = []objectPool{
+		newTwinPool[[1000]byte](m, 0, true),
+		newTwinPool[[200]byte](m, 2, true),
+	}
+	m.pools = append([]objectPool{
 		newTwinPool[[3]uint64](m, 0, false),
 		newTwinPool[[16]byte](m, 50, false),
-		newTwinPool[[1000]byte](m, 0, true),
 		newTwinPool[[36 << 10]byte](m, 3, false),
-	}
+	}, m.hookedPools...)
 }
 
 func newTwinPool[T any](m *Model, capacity int, hooked bool) *twinPool[T] {
 	p := &twinPool[T]{m: m, capacity: int64(capacity), hooked: hooked}
 	var hooks offheap.PoolHooks[T]
 	if hooked {
-		hooks.Construct = func(*T) error { p.constructed++; return nil }
-		hooks.Destroy = func(*T) { p.constructed-- }
+		hooks.Construct = func(obj *T) error {
+			p.inHook = obj
+			if p.onHook.fire(); p.spoiled {
+				return errCallback
+			}
+			p.constructed++
+			return nil
+		}
+		hooks.Destroy = func(obj *T) {
+			p.inHook = obj
+			p.constructed--
+			p.onHook.fire()
+		}
 	}
 	var err error
 	p.pool, err = offheap.NewPoolWithHooks(m.Heap, offheap.PoolConfig{Capacity: capacity}, hooks)
@@ -74,6 +93,7 @@ func (p *twinPool[T]) close() {
 // A front is a pool or its cache.
 type front[T any] interface {
 	Get() (*T, error)
+	GetPtr() (offheap.Ptr[T], error)
 	Put(*T) error
 }
 
@@ -82,6 +102,42 @@ func (p *twinPool[T]) front(choice int) front[T] {
 		return p.cache
 	}
 	return p.pool
+}
+
+// get returns an object from Get or GetPtr, or nil if there rightly is none.
+func (p *twinPool[T]) get(f front[T], choice int) (obj *T) {
+	var err error
+	if choice%4 == 0 {
+		var ptr offheap.Ptr[T]
+		ptr, err = f.GetPtr()
+		obj = ptr.Get()
+	} else {
+		obj, err = f.Get()
+	}
+	if p.count(err) {
+		expect(IsZero(bytesOf(obj)), "a new object is not zero")
+	} else {
+		expect(obj == nil, "a refusal comes with an object")
+	}
+	return obj
+}
+
+// count checks and records the outcome of a Get, and reports whether it succeeded.
+func (p *twinPool[T]) count(err error) bool {
+	if p.capacity != 0 && p.out == p.capacity {
+		expectError(err, offheap.ErrExhausted)
+	} else if p.m.served(err) {
+		p.out++
+		p.total++
+		return true
+	}
+	p.failed++
+	return false
+}
+
+func (p *twinPool[T]) put(f front[T], obj *T) {
+	must(f.Put(obj))
+	p.out--
 }
 
 // objects are some objects of one pool.
@@ -95,19 +151,12 @@ func (m *Model) newObjects(o op) { m.add(m.pools[o.pick%len(m.pools)].newObjects
 
 func (p *twinPool[T]) newObjects(o op) item {
 	s := &objects[T]{twinPool: p}
-	for range o.upTo(100) {
-		obj, err := p.front(o.variant).Get()
-		if p.capacity != 0 && p.out == p.capacity {
-			expectError(err, offheap.ErrExhausted)
-		} else if p.m.served(err) {
-			expect(IsZero(bytesOf(obj)), "a new object is not zero")
-			s.held, s.payloads = append(s.held, obj), append(s.payloads, Fill(bytesOf(obj), p.m.seed()))
-			p.out++
-			p.total++
-			continue
+	for i := range o.upTo(100) {
+		obj := p.get(p.front(o.variant), i+o.pick)
+		if obj == nil {
+			break
 		}
-		p.failed++
-		break
+		s.held, s.payloads = append(s.held, obj), append(s.payloads, Fill(bytesOf(obj), p.m.seed()))
 	}
 	return s
 }
@@ -131,13 +180,14 @@ func (s *objects[T]) change(o op) {
 		return
 	}
 	s.m.refused(s.m.allocator(o.variant).Free(s.payloads[0].Data), offheap.ErrInvalidFree)
+	_, err := s.m.Heap.Relocate(s.payloads[0].Data)
+	s.m.refused(err, offheap.ErrInvalidFree)
 	s.m.refused(s.pool.Close(), offheap.ErrLeaked)
 }
 
 func (s *objects[T]) free(o op) {
 	for _, obj := range s.held {
-		must(s.front(o.variant).Put(obj))
-		s.out--
+		s.put(s.front(o.variant), obj)
 	}
 	if o.variant%8 > 5 && len(s.held) > 0 && !s.m.Shared {
 		s.m.refused(s.front(o.variant).Put(s.held[0]), offheap.ErrDoubleFree, offheap.ErrInvalidFree)

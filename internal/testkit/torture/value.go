@@ -11,6 +11,7 @@ type value struct {
 	m *Model
 	Payload
 	release func(offheap.Allocator) error
+	move    func(offheap.Allocator) ([]byte, error) // nil if it has no Relocate
 }
 
 type record struct {
@@ -22,7 +23,7 @@ type record struct {
 func (m *Model) newValue(o op) {
 	a, v := m.allocator(o.pick), &value{m: m}
 	var data []byte
-	switch o.variant % 5 {
+	switch o.variant % 6 {
 	case 0:
 		m.add(&list{m: m})
 		return
@@ -32,18 +33,37 @@ func (m *Model) newValue(o op) {
 			return
 		}
 		data, v.release = bytesOf(p), func(a offheap.Allocator) error { return offheap.Delete(a, p) }
+		v.move = func(a offheap.Allocator) ([]byte, error) {
+			p, err = offheap.Relocate(a, p)
+			return bytesOf(p), err
+		}
 	case 2:
 		s, err := offheap.MakeSlice[byte](a, o.size()/2, o.size())
 		if !m.served(err) {
 			return
 		}
 		data, v.release = s[:cap(s)], func(a offheap.Allocator) error { return offheap.FreeSlice(a, s) }
+		v.move = func(a offheap.Allocator) ([]byte, error) {
+			s, err = offheap.RelocateSlice(a, s)
+			expectLike(s, o.size()/2, o.size())
+			return s[:cap(s)], err
+		}
 	case 3:
 		owned, err := offheap.NewOwned(m.Heap, func(*record) { v.check() })
 		if !m.served(err) {
 			return
 		}
 		data, v.release = bytesOf(owned.Get()), func(offheap.Allocator) error { return owned.Close() }
+	case 5:
+		p, err := offheap.NewPtr[record](a)
+		if !m.served(err) {
+			return
+		}
+		data, v.release = bytesOf(p.Get()), func(a offheap.Allocator) error { return p.Free(a) }
+		v.move = func(a offheap.Allocator) ([]byte, error) {
+			p, err = p.Relocate(a)
+			return bytesOf(p.Get()), err
+		}
 	default:
 		shared, err := offheap.NewSharedBuffer(m.Heap, o.size())
 		if !m.served(err) {
@@ -63,7 +83,12 @@ func (m *Model) newValue(o op) {
 
 func (v *value) footprint() footprint { return blockOf(len(v.Data)) }
 
-func (v *value) change(op) { v.Payload = Fill(v.Data, v.m.seed()) }
+func (v *value) change(o op) {
+	if v.move != nil {
+		v.m.relocate(&v.Payload, 0, func() ([]byte, error) { return v.move(v.m.allocator(o.variant)) })
+	}
+	v.Payload = Fill(v.Data, v.m.seed())
+}
 
 func (v *value) free(o op) { must(v.release(v.m.allocator(o.variant))) }
 
@@ -81,6 +106,9 @@ func (l *list) check() {
 
 func (l *list) change(o op) {
 	a := l.m.allocator(o.pick)
+	if o.variant%4 == 3 {
+		l.relocate(a)
+	}
 	text := string(l.m.text(o.upTo(2000)))
 	s, err := offheap.NewString(a, text)
 	if !l.m.served(err) {
@@ -90,6 +118,16 @@ func (l *list) change(o op) {
 		l.want = append(l.want, text)
 	} else {
 		must(s.Free(a))
+	}
+}
+
+func (l *list) relocate(a offheap.Allocator) {
+	var err error
+	l.strings, err = l.strings.Relocate(a)
+	must(err)
+	for i, s := range l.strings.Get() {
+		l.strings.Get()[i], err = s.Relocate(a)
+		must(err)
 	}
 }
 
