@@ -18,23 +18,33 @@ import (
 var gauges = [...]struct {
 	name  string
 	noise int64
-	read  func(*offheap.Heap) int64
+	read  func([]*workload) int64
 }{
-	{"MiB RSS", 16, func(*offheap.Heap) int64 { n, _ := rss.Bytes(); return n / mib }},
-	{"MiB committed", 16, func(h *offheap.Heap) int64 { return h.Stats().Committed / mib }},
-	{"mappings", 16, func(*offheap.Heap) int64 { n, _ := torture.Mappings(); return int64(n) }},
-	{"goroutines", 4, func(*offheap.Heap) int64 { return settledGoroutines() }},
+	{"MiB RSS", 16, func([]*workload) int64 { n, _ := rss.Bytes(); return n / mib }},
+	{"MiB committed", 16, func(loads []*workload) int64 {
+		return total(loads, func(s offheap.Stats) int64 { return s.Committed }) / mib
+	}},
+	{"mappings", 16, func([]*workload) int64 { n, _ := torture.Mappings(); return int64(n) }},
+	{"goroutines", 4, func([]*workload) int64 { return settledGoroutines() }},
 }
 
 // usage has a reading of each gauge.
 type usage [len(gauges)]int64
 
-func measure(h *offheap.Heap) (u usage) {
+func measure(loads []*workload) (u usage) {
 	debug.FreeOSMemory() // closes dropped caches, and keeps Go's garbage out of the RSS
 	for i, g := range gauges {
-		u[i] = g.read(h)
+		u[i] = g.read(loads)
 	}
 	return u
+}
+
+// total adds up one figure of the heaps.
+func total(loads []*workload, figure func(offheap.Stats) int64) (n int64) {
+	for _, w := range loads {
+		n += figure(w.heap.Stats())
+	}
+	return n
 }
 
 // settledGoroutines gives workers that are done a moment to exit.

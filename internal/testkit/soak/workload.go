@@ -51,8 +51,8 @@ func newWorkload(h *offheap.Heap, o options) (w *workload, err error) {
 	return w, err
 }
 
-// run replaces every block with one of p's sizes, and goes on replacing them at
-// random until d has passed. Each run has new goroutines and caches.
+// run replaces every block with one of p's sizes, and goes on replacing, resizing and
+// relocating them at random until d has passed. Each run has new goroutines and caches.
 func (w *workload) run(p phase, d time.Duration) error {
 	w.runs++
 	deadline := time.Now().Add(d)
@@ -97,80 +97,4 @@ func (w *workload) swap(via offheap.Allocator, i int, p parcel) error {
 		}
 	}
 	return via.Free(p.block.Data)
-}
-
-type worker struct {
-	*workload
-	phase
-	filled int // slots that are in use in this phase
-	via    offheap.Allocator
-	rand   *rand.Rand
-}
-
-func (k *worker) work(id int, deadline time.Time) error {
-	for i := numSlots - 1 - id; i >= 0; i -= k.workers {
-		if err := k.replace(i); err != nil {
-			return err
-		}
-	}
-	for time.Now().Before(deadline) {
-		for range 1 + k.filled/128 {
-			if err := k.replace(k.rand.IntN(k.filled)); err != nil {
-				return err
-			}
-		}
-		if err := k.serveRequest(); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// replace renews slot i, or empties it if the phase does not use it.
-func (k *worker) replace(i int) (err error) {
-	var p parcel
-	if i >= k.filled {
-		return k.swap(k.via, i, p)
-	}
-	if p.block, err = k.fill(k.via.Alloc(k.least + k.rand.IntN(k.most-k.least+1))); err != nil {
-		return err
-	}
-	if i%4 == 0 {
-		obj, err := k.objects.Get()
-		if err != nil {
-			return err
-		}
-		if p.object, err = k.fill(obj[:], nil); err != nil {
-			return err
-		}
-	}
-	return k.swap(k.via, i, p)
-}
-
-// serveRequest uses an arena as a request handler would.
-func (k *worker) serveRequest() error {
-	a, err := k.arenas.Get()
-	if err != nil {
-		return err
-	}
-	var blocks [16]torture.Payload
-	for i := range blocks {
-		if blocks[i], err = k.fill(a.Alloc(k.rand.IntN(4 << 10))); err != nil {
-			return err
-		}
-	}
-	for _, b := range blocks {
-		if !b.Intact() {
-			return fmt.Errorf("the arena block of %d bytes at %p has changed", len(b.Data), b.Data)
-		}
-	}
-	return k.arenas.Put(a)
-}
-
-// fill takes the results of an Alloc.
-func (k *worker) fill(b []byte, err error) (torture.Payload, error) {
-	if !torture.IsZero(b) {
-		err = fmt.Errorf("the new block of %d bytes at %p is not zero", len(b), b)
-	}
-	return torture.Fill(b, k.rand.Uint64()), err
 }
