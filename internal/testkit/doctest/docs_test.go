@@ -31,6 +31,7 @@ import (
 	"log"
 	"log/slog"
 	"net/http"
+	"os"
 	"testing"
 
 	"github.com/prometheus/client_golang/prometheus"
