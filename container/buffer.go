@@ -237,14 +237,10 @@ func (b *Buffer) Write(p []byte) (n int, err error) {
 		return b.writeSlow(p)
 	}
 	copy(buf[len(buf):end], p)
-	b.extend(len(buf), end)
+	b.extent.change.expect(len(b.buf) == len(buf) && end <= cap(b.buf))
+	b.buf = b.buf[:end]
+	b.undo = undoNothing
 	return len(p), nil
-}
-
-// extend takes in bytes that were stored in the block from its old end on.
-func (b *Buffer) extend(oldEnd, end int) {
-	b.extent.change.expect(len(b.buf) == oldEnd && end <= cap(b.buf))
-	b.buf, b.undo = b.buf[:end], undoNothing
 }
 
 func (b *Buffer) writeSlow(p []byte) (n int, err error) {
@@ -266,12 +262,13 @@ func (b *Buffer) WriteString(s string) (n int, err error) { return b.Write(strin
 
 // WriteByte appends c.
 func (b *Buffer) WriteByte(c byte) error {
-	buf := b.buf
-	if len(buf) == cap(buf) || b.extent.views != nil {
+	if b.Available() == 0 || b.extent.views != nil {
 		_, err := b.writeSlow([]byte{c})
 		return err
 	}
-	b.extend(len(buf), len(append(buf, c)))
+	b.extent.change.expect(true)
+	b.buf = append(b.buf, c)
+	b.undo = undoNothing
 	return nil
 }
 

@@ -4,7 +4,7 @@ import "github.com/offheap/offheap/internal/mem"
 
 const (
 	// sweepInterval is the number of removals for each segment that a sweep offers.
-	sweepInterval = 8
+	sweepInterval = 32
 	// squeezeSteps is the most segments that one refused request looks at.
 	squeezeSteps = 64
 )

@@ -8,8 +8,13 @@ import (
 	"github.com/offheap/offheap/internal/mem"
 )
 
-// minBlockBytes is the least that a Vector or a Buffer likes to ask for.
-const minBlockBytes = 64
+const (
+	// minBlockBytes is the least that a Vector or a Buffer likes to ask for.
+	minBlockBytes = 64
+	// maxCheapMove is the largest block for which a copy to a cached one is faster than
+	// a heap's resizing in place.
+	maxCheapMove = 512 << 10
+)
 
 // An extent is the one block of a Buffer or a Vector.
 type extent struct {
@@ -44,6 +49,19 @@ type growth struct {
 	mustMove         bool
 }
 
+// steps yields counts from want down to need. A block that moves needs room beside the
+// old one, so this may be its last move: the first steps down are small.
+func (g growth) steps(yield func(count int) bool) {
+	slack := g.want - g.need
+	for extra := slack; yield(g.need+extra) && extra > 0; {
+		if extra > slack/2 {
+			extra -= max(slack/8, 1)
+		} else {
+			extra /= 2
+		}
+	}
+}
+
 // grow makes the block larger in place and returns nil, or else returns a new block
 // for the caller to fill and adopt.
 func (e *extent) grow(g growth) (fresh []byte, err error) {
@@ -53,32 +71,28 @@ func (e *extent) grow(g growth) (fresh []byte, err error) {
 			g.want = min(g.want, held)
 		}
 	}
-	if !g.mustMove && e.resize(g.want*g.size) {
+	if !g.mustMove && e.prefersResize() && e.resize(g.want*g.size) {
 		return nil, nil
 	}
 	fresh, err = e.alloc(g.want, g.size)
-	if g.want == g.need || !errors.Is(err, offheap.ErrExhausted) || e.wasInjected(g.want*g.size) {
+	if !errors.Is(err, offheap.ErrExhausted) || e.wasInjected(g.want*g.size) {
 		return fresh, err
 	}
-	// A block that moves needs room beside the old one, so this may be its last move.
-	// The first steps down are therefore small ones.
-	slack := g.want - g.need
-	for extra := slack; extra > 0; {
-		if extra > slack/2 {
-			extra -= max(slack/8, 1)
-		} else {
-			extra /= 2
-		}
-		n := (g.need + extra) * g.size
-		if !g.mustMove && e.resize(n) {
+	for count := range g.steps {
+		if !g.mustMove && e.resize(count*g.size) {
 			return nil, nil
 		}
-		if fresh, err := e.tryAlloc(n); err == nil {
-			return fresh, nil
+		if count < g.want {
+			if fresh, err := e.tryAlloc(count * g.size); err == nil {
+				return fresh, nil
+			}
 		}
 	}
 	return nil, err
 }
+
+// prefersResize reports whether to try resizing before a new block, not only after.
+func (e *extent) prefersResize() bool { return e.recycler != nil || len(e.block) > maxCheapMove }
 
 // tryAlloc is alloc for a request that follows a refused one. A heap does not count
 // it in Stats.Failed again, unless the container has already fallen back.
@@ -102,10 +116,13 @@ func (e *extent) wasInjected(n int) bool {
 
 // shrink is like grow, for a size of n bytes that is less than the block's.
 func (e *extent) shrink(n int) (fresh []byte, err error) {
-	if e.resize(n) {
+	if e.prefersResize() && e.resize(n) {
 		return nil, nil
 	}
-	return e.alloc(n, 1)
+	if fresh, err = e.alloc(n, 1); err != nil && e.resize(n) {
+		return nil, nil
+	}
+	return fresh, err
 }
 
 // resize makes the block n bytes long where it lies, if it can.
