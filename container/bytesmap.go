@@ -19,6 +19,7 @@ import (
 // leave. A value may be changed in place through its view; a key must not be.
 type BytesMap struct {
 	source source
+	change changeFlag // the source's is for the index
 	views  *viewLog
 	seed   maphash.Seed
 	index  table[digest, record]
@@ -107,8 +108,8 @@ func (m *BytesMap) endViews() {
 // Set stores a copy of value under a copy of key. Either may be a view of m.
 // Replacing a value with one of the same length cannot fail.
 func (m *BytesMap) Set(key, value []byte) error {
-	m.source.change.begin()
-	defer m.source.change.end()
+	m.change.begin()
+	defer m.change.end()
 	err := m.set(key, value)
 	if m.views != nil && err == nil {
 		m.endViews()
@@ -187,8 +188,8 @@ func (m *BytesMap) reindex(r record) {
 // Delete removes key, which may be a view of m, and reports whether it was
 // present. The BytesMap gives memory back as it empties, in whatever order.
 func (m *BytesMap) Delete(key []byte) bool {
-	m.source.change.begin()
-	defer m.source.change.end()
+	m.change.begin()
+	defer m.change.end()
 	for part := m; part != nil; part = part.spill {
 		if found, _ := part.find(key); found != nil {
 			part.remove(found)
@@ -255,8 +256,8 @@ func (m *BytesMap) Values() iter.Seq[[]byte] { return values(m.All()) }
 
 // Clear removes every entry and frees all of the BytesMap's memory.
 func (m *BytesMap) Clear() {
-	m.source.change.begin()
-	defer m.source.change.end()
+	m.change.begin()
+	defer m.change.end()
 	old := m.store
 	m.peak, m.unswept = 0, 0
 	m.store = store{source: old.source, watched: old.watched}

@@ -12,7 +12,7 @@ var errConcurrentWrites = errors.New("offheap: concurrent writes to a container:
 // is mostly a plain variable, which costs little and notices most overlaps.
 //
 // A change that reads the caller's memory may fault, and so defers end. Others need
-// not, which matters to a Map: the defer would cost it a fifth of its speed.
+// not, which matters to a Map: each instruction lets fewer of its cache misses overlap.
 type changeFlag uint32
 
 const (

@@ -9,6 +9,18 @@ const (
 	squeezeSteps = 64
 )
 
+// compact follows a removal at a position, if its segment is sparse or a sweep is due.
+func (t *table[K, V]) compact(position uint64) {
+	t.source.change.begin()
+	if t.unswept > 0 && t.version%sweepInterval == 0 {
+		t.sweep()
+	}
+	if s := &t.directory[t.locate(position)]; s.len <= s.capacity()/4 {
+		t.shrink(position)
+	}
+	t.source.change.end()
+}
+
 // shrink gives back what it can around a position whose segment is sparse.
 func (t *table[K, V]) shrink(position uint64) {
 	for t.depth > 0 {

@@ -69,12 +69,7 @@ func (m *Map[K, V]) Set(key K, value V) error {
 
 // Delete removes key, and reports whether it was present. The Map gives memory
 // back as it empties.
-func (m *Map[K, V]) Delete(key K) bool {
-	m.source.change.begin()
-	removed := m.table.remove(key)
-	m.source.change.end()
-	return removed
-}
+func (m *Map[K, V]) Delete(key K) bool { return m.table.remove(key) }
 
 // All returns an iterator over the entries, in no fixed order. It starts in
 // constant time at an entry chosen at random, so breaking after the first is a

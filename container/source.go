@@ -1,7 +1,6 @@
 package container
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 
@@ -76,7 +75,9 @@ func (s *source) free(block []byte) {
 func (s *source) freeNow(block []byte) {
 	returned := false
 	defer s.change.interruptUnless(&returned)
-	s.freeErr = cmp.Or(s.freeErr, s.allocator.Free(block))
+	if err := s.allocator.Free(block); err != nil && s.freeErr == nil {
+		s.freeErr = err
+	}
 	returned = true
 }
 

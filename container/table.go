@@ -128,9 +128,11 @@ func (t *table[K, V]) assignSlow(key K, h hash) (found *slot[K, V], added bool, 
 	return s.claim(h), true, nil
 }
 
-// remove deletes key, and reports whether it was there.
+// remove deletes key, and reports whether it was there. It checks the source's change
+// flag itself, and sets it only to compact, which keeps a Delete short.
 func (t *table[K, V]) remove(key K) bool {
-	if t.len == 0 {
+	n := t.len
+	if n == 0 {
 		return false
 	}
 	var h hash
@@ -146,14 +148,12 @@ func (t *table[K, V]) remove(key K) bool {
 	} else if !s.remove(key, h) {
 		return false
 	}
+	t.source.change.expect(t.len == n)
 	s.len--
-	t.len--
+	t.len = n - 1
 	t.version++
-	if s.len <= s.capacity()/4 {
-		t.shrink(h.position())
-	}
-	if t.unswept > 0 && t.version%sweepInterval == 0 {
-		t.sweep()
+	if s.len <= s.capacity()/4 || t.unswept > 0 && t.version%sweepInterval == 0 {
+		t.compact(h.position())
 	}
 	return true
 }
