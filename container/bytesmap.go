@@ -12,7 +12,8 @@ import (
 // A BytesMap is a hash map for keys and values of any length, empty included. It
 // keeps copies of both, and the collector's work does not grow with their
 // number. Like a [Map], it has its own random seed, and grows and shrinks in
-// small steps.
+// small steps. Entries of up to 32 KiB are packed without gaps, so the memory of
+// deleted ones soon serves any other size, or goes back to the OS.
 //
 // The keys and values that it returns are views, valid until the next Set,
 // Delete, Clear or Close of any key: entries move to close the gaps that others

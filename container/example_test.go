@@ -2,7 +2,10 @@ package container_test
 
 import (
 	"fmt"
+	"io"
 	"log"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"slices"
 	"strings"
@@ -29,6 +32,39 @@ func ExampleBuffer() {
 		log.Fatal(err)
 	}
 	// Output: 200 OK: the body
+}
+
+// A Buffer can be the body of a request. Both the caller and the transport close it.
+func ExampleBuffer_post() {
+	server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		fmt.Println(r.ContentLength, string(body))
+	}))
+	defer server.Close()
+
+	heap, err := offheap.NewHeap(offheap.Config{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer heap.Close()
+
+	body := container.NewBuffer(heap)
+	defer body.Close()
+	if _, err := body.WriteString("a report"); err != nil {
+		log.Fatal(err)
+	}
+
+	request, err := http.NewRequest(http.MethodPost, server.URL, body)
+	if err != nil {
+		log.Fatal(err)
+	}
+	request.ContentLength = int64(body.Len())
+	response, err := server.Client().Do(request)
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer response.Body.Close()
+	// Output: 8 a report
 }
 
 func ExampleVector() {

@@ -17,7 +17,8 @@ import (
 // A Map grows and shrinks in steps of 16 KiB (more for entries over about 140
 // bytes), so it never pauses to rehash everything or holds two copies of itself.
 // Only a directory of the steps, about a thousandth of their size and free of
-// pointers, is on the Go heap.
+// pointers, is on the Go heap. As it shrinks, it moves its steps out of a heap's
+// sparse slabs, one in a call, so that those can go back to the OS.
 type Map[K comparable, V any] struct {
 	source source
 	table  table[K, V]

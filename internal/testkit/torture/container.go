@@ -2,9 +2,15 @@ package torture
 
 import (
 	"bytes"
+	"errors"
+	"io"
+	"iter"
 	"maps"
+	"runtime"
+	"runtime/debug"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/arena"
@@ -15,6 +21,8 @@ import (
 type twin interface {
 	check()
 	change(*Model, op)
+	// callBack makes a call that runs code of the caller's, which ends by calling leave.
+	callBack(m *Model, o op, leave func())
 	Close() error
 }
 
@@ -23,6 +31,7 @@ type collection struct {
 	m *Model
 	twin
 	closeAllocator func() error
+	outlives       bool // the allocator may be closed first
 }
 
 func (m *Model) newContainer(o op) {
@@ -31,7 +40,7 @@ func (m *Model) newContainer(o op) {
 	switch o.pick % 4 {
 	case 0:
 		own := m.Heap.NewCache()
-		a, c.closeAllocator = own, own.Close
+		a, c.closeAllocator, c.outlives = own, own.Close, o.pick%8 == 0
 	case 1:
 		own, err := arena.New(m.Heap, arena.Config{})
 		if !m.served(err) {
@@ -40,7 +49,7 @@ func (m *Model) newContainer(o op) {
 		a, c.closeAllocator = own, own.Close
 	}
 
-	switch o.variant % 4 {
+	switch o.variant % 5 {
 	case 0:
 		c.twin = &twinBuffer{Buffer: container.NewBuffer(a)}
 	case 1:
@@ -50,7 +59,11 @@ func (m *Model) newContainer(o op) {
 	case 2:
 		table, err := container.NewMap[int, uint64](a)
 		must(err)
-		c.twin = &twinMap{table, map[int]uint64{}}
+		c.twin = &twinMap[int]{table, map[int]uint64{}, func(i int) int { return i }}
+	case 3:
+		table, err := container.NewStringMap[uint64](a)
+		must(err)
+		c.twin = &twinMap[string]{table, map[string]uint64{}, func(i int) string { return strings.Repeat(strconv.Itoa(i), 1+i%3*(i%40)) }}
 	default:
 		c.twin = &twinBytesMap{container.NewBytesMap(a), map[string][]byte{}}
 	}
@@ -58,9 +71,47 @@ func (m *Model) newContainer(o op) {
 	m.add(c)
 }
 
-func (c *collection) change(o op) { c.twin.change(c.m, o) }
+// errCallback is what a loop's body, a reader or a writer panics with.
+var errCallback = errors.New("a callback panics")
+
+func (c *collection) change(o op) {
+	if o.pick%11 != 10 {
+		c.twin.change(c.m, o)
+		return
+	}
+	leave := [...]func(){func() {}, func() { panic(errCallback) }, runtime.Goexit}[o.pick/11%3]
+	cause := make(chan any)
+	go func() {
+		defer func() { cause <- recover() }()
+		debug.SetPanicOnFault(true)
+		c.callBack(c.m, o, leave)
+	}()
+	got := <-cause
+	expect(got == nil || got == any(errCallback), "%v", got)
+}
+
+// changeInLoop changes a container in the first few steps of a loop over it.
+func changeInLoop[V any](t twin, all iter.Seq[V], m *Model, o op, leave func()) {
+	steps := 0
+	for range all {
+		if steps++; steps <= 3 {
+			t.change(m, op{variant: o.variant + steps, pick: o.pick, scale: o.scale})
+		} else {
+			leave()
+		}
+	}
+}
+
+// A peer is a reader and a writer.
+type peer func(p []byte) (int, error)
+
+func (f peer) Read(p []byte) (int, error)  { return f(p) }
+func (f peer) Write(p []byte) (int, error) { return f(p) }
 
 func (c *collection) free(op) {
+	if c.outlives {
+		must(c.closeAllocator())
+	}
 	must(c.Close())
 	must(c.closeAllocator())
 }
@@ -92,6 +143,20 @@ func (b *twinBuffer) change(m *Model, o op) {
 	}
 }
 
+func (b *twinBuffer) callBack(m *Model, o op, leave func()) {
+	meddler := peer(func(p []byte) (int, error) {
+		b.change(m, o)
+		_ = bytes.Count(p, []byte{0}) // p must still be allocated
+		leave()
+		return 0, io.EOF
+	})
+	if o.variant%2 == 0 {
+		_, _ = b.ReadFrom(meddler) // an error is likely, but must leave b whole
+	} else {
+		_, _ = b.WriteTo(meddler)
+	}
+}
+
 type twinVector struct {
 	*container.Vector[uint32]
 	want []uint32
@@ -119,29 +184,51 @@ func (v *twinVector) change(m *Model, o op) {
 	}
 }
 
-type twinMap struct {
-	*container.Map[int, uint64]
-	want map[int]uint64
+func (v *twinVector) callBack(m *Model, o op, leave func()) { changeInLoop(v, v.Values(), m, o, leave) }
+
+// A table is a Map or a StringMap.
+type table[K comparable] interface {
+	Len() int
+	Get(K) (uint64, bool)
+	Set(K, uint64) error
+	Delete(K) bool
+	All() iter.Seq2[K, uint64]
+	Values() iter.Seq[uint64]
+	Clear()
+	Close() error
 }
 
-func (t *twinMap) check() {
-	expect(t.Len() == len(t.want) && maps.Equal(maps.Collect(t.All()), t.want), "a Map has wrong contents")
+type twinMap[K comparable] struct {
+	table[K]
+	want map[K]uint64
+	key  func(int) K
 }
 
-func (t *twinMap) change(m *Model, o op) {
-	for i := range o.upTo(200) {
-		key := (o.pick + i) % 500
+func (t *twinMap[K]) check() {
+	expect(t.Len() == len(t.want) && maps.Equal(maps.Collect(t.All()), t.want), "a %T has wrong contents", t.table)
+}
+
+func (t *twinMap[K]) change(m *Model, o op) {
+	if o.variant%32 == 31 {
+		t.Clear()
+		clear(t.want)
+	}
+	for i := range o.upTo(1000) {
+		key := t.key((o.pick + i) % 2000)
 		want, had := t.want[key]
-		got, has := t.Get(key)
-		expect(got == want && has == had, "Map.Get(%d) is wrong", key)
+		if got, has := t.Get(key); got != want || has != had {
+			expect(false, "%T.Get(%v) is wrong", t.table, key)
+		}
 		if o.variant%3 == 0 {
-			expect(t.Delete(key) == had, "Map.Delete(%d) is wrong", key)
+			expect(t.Delete(key) == had, "%T.Delete is wrong", t.table)
 			delete(t.want, key)
 		} else if value := m.seed(); m.served(t.Set(key, value)) {
 			t.want[key] = value
 		}
 	}
 }
+
+func (t *twinMap[K]) callBack(m *Model, o op, leave func()) { changeInLoop(t, t.Values(), m, o, leave) }
 
 type twinBytesMap struct {
 	*container.BytesMap
@@ -163,8 +250,12 @@ func (t *twinBytesMap) change(m *Model, o op) {
 		if _, had := t.want[key]; o.variant%3 == 0 {
 			expect(t.Delete([]byte(key)) == had, "BytesMap.Delete(%q) is wrong", key)
 			delete(t.want, key)
-		} else if value := m.text(o.upTo(2000) + i - 1); m.served(t.Set([]byte(key), value)) {
+		} else if value := m.text(o.upTo(8000) + i - 1); m.served(t.Set([]byte(key), value)) {
 			t.want[key] = value
 		}
 	}
+}
+
+func (t *twinBytesMap) callBack(m *Model, o op, leave func()) {
+	changeInLoop(t, t.Values(), m, o, leave)
 }
