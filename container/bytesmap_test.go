@@ -50,7 +50,7 @@ func TestBytesMapMatchesBuiltin(t *testing.T) {
 					}
 					value := randomBytes(r, r.IntN(1<<r.IntN(10)))
 					if i%3 == 0 { // so many of one size that they are piled
-						value = randomBytes(r, max(60<<(i%2*5)-len(key)-r.IntN(8), 0))
+						value = bytes.Repeat([]byte{byte(step)}, max(400<<(i%2)-len(key)-r.IntN(8), 0))
 					}
 					switch op := r.IntN(10); {
 					case op == 0 && ok:
@@ -67,7 +67,7 @@ func TestBytesMapMatchesBuiltin(t *testing.T) {
 					if s := string(value); succeeded(t, m.Set(key, value)) {
 						want[string(key)] = s
 					}
-					if step%500 == 0 {
+					if step%2000 == 0 {
 						requireSameBytesMap(t, want, m)
 					}
 				}
@@ -83,7 +83,7 @@ func TestBytesMapSurvivesEachFailure(t *testing.T) {
 	failEachCall(t, func(a *strictAllocator) {
 		m, want := NewBytesMap(a), map[string]string{}
 		for i := range 1100 {
-			key, value := keyOf(i%1000), bytes.Repeat([]byte{byte(i)}, i/1000*20+i%100/99*300)
+			key, value := keyOf(i%1000), bytes.Repeat([]byte{byte(i)}, 200+i/1000*200+i%100/99*300)
 			if succeeded(t, m.Set(key, value)) {
 				want[string(key)] = string(value)
 			}

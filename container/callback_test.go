@@ -3,7 +3,6 @@ package container_test
 import (
 	"fmt"
 	"os/exec"
-	"regexp"
 	"runtime"
 	"testing"
 
@@ -99,6 +98,6 @@ func TestVetReportsCopies(t *testing.T) {
 	}
 	out, _ := exec.Command("go", "vet", "-copylocks", "./testdata/copies").CombinedOutput()
 	for name := range subjects {
-		require.Regexp(t, regexp.MustCompile(`copies lock.*container\.`+name+`\b`), string(out))
+		require.Regexp(t, `copies lock.*container\.`+name+`\b`, string(out))
 	}
 }

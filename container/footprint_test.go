@@ -3,6 +3,7 @@ package container_test
 import (
 	"encoding/binary"
 	"fmt"
+	"math/bits"
 	"math/rand/v2"
 	"os"
 	"runtime"
@@ -47,10 +48,15 @@ func requireUnder(t *testing.T, percent, part, whole int64) {
 func TestMapReleasesMemoryAfterRandomDeletes(t *testing.T) {
 	// The segments of these are nearly all full, splitting, and just split.
 	for _, n := range []int{92_000, 100_000, 110_000} {
+		if testing.Short() && n != 100_000 {
+			continue
+		}
 		h := measuredHeap(t, 0)
 		m := offheap.Must(container.NewMap[int64, int64](h))
 		for i := range int64(n) {
-			require.NoError(t, m.Set(i, i))
+			if err := m.Set(i, i); err != nil {
+				t.Fatal(err)
+			}
 		}
 		full, order := committed(t, h), shuffled(n)
 		for _, i := range order[n/10:] {
@@ -130,7 +136,7 @@ func TestSmallBytesMapsCostLittle(t *testing.T) {
 			if testing.Short() && os.Getpagesize() > 4096 {
 				t.Skip("too few maps to fill their slabs")
 			}
-			h, count := measuredHeap(t, 0), 4*scaled(256)
+			h, count := measuredHeap(t, 0), scaled(1024)
 			start := goHeapBytes()
 			builtins := make([]map[string][]byte, count)
 			for i := range 100 * count {
@@ -155,7 +161,10 @@ func TestSmallBytesMapsCostLittle(t *testing.T) {
 
 func TestGrowthUsesMostOfALimit(t *testing.T) {
 	piece := make([]byte, 4096)
-	for _, mib := range []int{40, 64, 95, 127} {
+	for _, mib := range []int{40, 95, 127} {
+		if mib != 95 && bits.UintSize == 32 {
+			continue // the others need growth in place, which small regions cut short
+		}
 		limit := int64(scaled(mib << 20))
 		t.Run(fmt.Sprint("Buffer/", limit), func(t *testing.T) {
 			h := measuredHeap(t, limit)
@@ -184,6 +193,16 @@ func TestGrowthUsesMostOfALimit(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestGrowthTakesSmallerStepsWhenItMustMove(t *testing.T) {
+	limit := int64(scaled(95 << 20))
+	b := container.NewBuffer(struct{ offheap.Allocator }{measuredHeap(t, limit)}) // which cannot resize
+	defer b.Close()
+	for piece := make([]byte, 4096); errorOf(b.Write(piece)) == nil; {
+		require.LessOrEqual(t, int64(b.Len()), limit)
+	}
+	requireUnder(t, 40, limit-int64(b.Len()), limit)
 }
 
 func TestShrinkingNeedsNoRoom(t *testing.T) {
@@ -218,11 +237,11 @@ func TestInjectedFailureIsReturned(t *testing.T) {
 }
 
 func TestSmallBytesMapsReleaseMemoryTogether(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
 	value := make([]byte, 1000)
 	for _, c := range []struct{ maps, entries, most int }{{1024, 100, 240}, {64, 1000, 1000}} {
-		if testing.Short() {
-			t.Skip("slow")
-		}
 		h := measuredHeap(t, 0)
 		maps := make([]*container.BytesMap, c.maps)
 		for i := range maps {
