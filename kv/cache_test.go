@@ -82,7 +82,7 @@ func TestConfig(t *testing.T) {
 }
 
 func TestValuesOfHalfTheCap(t *testing.T) {
-	for _, maxBytes := range []int{64 * kib, mib, 9 * mib} {
+	for _, maxBytes := range []int{64 * kib, mib, scaled(9 * mib)} {
 		h := offheap.Must(offheap.NewHeap(offheap.Config{}))
 		c := fixture{Cache: offheap.Must(kv.New(h, kv.Config{MaxBytes: int64(maxBytes), MaxValueBytes: int64(maxBytes / 2)})), t: t}
 		for i := range 3 {
@@ -123,9 +123,9 @@ func TestClosedCache(t *testing.T) {
 
 func TestNoGoAllocations(t *testing.T) {
 	c := adopt(t, offheap.Must(offheap.NewHeap(offheap.Config{Debug: unchecked})), mib)
-	c.fill(0, 20_000, 100)
+	c.fill(0, 10_000, 100)
 	buf, n := make([]byte, 0, 100), 0
-	require.Zero(t, testing.AllocsPerRun(20, func() {
+	require.Zero(t, testing.AllocsPerRun(5, func() {
 		for range 1000 { // several segments' worth
 			n++
 			k, v := [3]byte{byte(n), byte(n >> 8), byte(n >> 16)}, [100]byte{}

@@ -83,7 +83,8 @@ func (c *Cache) sweep() {
 	next := never
 	for i := range c.shards {
 		s := &c.shards[i]
-		for id := segmentID(1); s.expireSegment(id, start); id++ {
+		for id, more := segmentID(1), true; more; id++ {
+			more = s.expireSegment(id, start)
 		}
 		s.compact()
 		next = min(next, s.settle())

@@ -58,7 +58,8 @@ type budget struct {
 	// slow, so it rises again only after lease more bytes have been allocated.
 	ceiling, lease atomic.Int64
 
-	unreviewed atomic.Int64 // bytes allocated since limitLeftovers last looked
+	lastFreed  atomic.Int64 // that block's footprint
+	unreviewed atomic.Int64 // bytes allocated in other sizes since limitLeftovers last looked
 
 	damage atomic.Pointer[error] // the first error from freeing a block
 }
@@ -108,8 +109,8 @@ func (b *budget) alloc(n int) (block, error) {
 // then do not suit the new ones, and would stay committed until ReleaseAfter had passed.
 // It is told of each allocation, and looks at the heap only now and then.
 func (b *budget) limitLeftovers(cost int64) {
-	allowance := max(b.capacity/16, minLeftovers)
-	if !b.trims || b.unreviewed.Add(cost) < allowance {
+	allowance, freed := max(b.capacity/16, minLeftovers), b.lastFreed.Load()
+	if !b.trims || freed == 0 || freed == cost || b.unreviewed.Add(cost) < allowance {
 		return
 	}
 	b.unreviewed.Store(0)
@@ -138,7 +139,9 @@ func (b *budget) free(blk block) {
 	if blk.addr == 0 {
 		return
 	}
-	defer b.unreserve(footprint(blk.size))
+	cost := footprint(blk.size)
+	b.lastFreed.Store(cost)
+	defer b.unreserve(cost)
 	if err := b.heap.Free(mem.Bytes(blk.addr, blk.size)); err != nil {
 		first := err // only this copy escapes
 		b.damage.CompareAndSwap(nil, &first)

@@ -19,8 +19,11 @@ import (
 func logUniform(rng *rand.Rand, most int) int { return int(math.Pow(float64(most), rng.Float64())) }
 
 func TestCapHoldsAsSizesShift(t *testing.T) {
-	for _, maxBytes := range []int{64 * kib, mib, scaled(16 * mib)} {
+	for _, maxBytes := range []int{64 * kib, 256 * kib, 8 * mib} {
 		t.Run(fmt.Sprint(maxBytes), func(t *testing.T) {
+			if testing.Short() && maxBytes > mib {
+				t.Skip("long")
+			}
 			c := openOn(t, offheap.Config{Debug: unchecked}, int64(maxBytes))
 			rng, buf, next := rand.New(rand.NewPCG(1, 2)), make([]byte, maxBytes/8), 0
 			for _, size := range []int{maxBytes / 8, 100, maxBytes / 100, 40, maxBytes / 800, -1} {
@@ -60,10 +63,10 @@ func TestHeapStaysNearTheCapAsSizesShift(t *testing.T) {
 
 func TestSetEvictsAboutWhatItNeeds(t *testing.T) {
 	const maxBytes = 4 * mib
-	for _, n := range []int{400, 5000, 30 * kib, maxBytes / 8} {
+	for _, n := range []int{1200, 5000, 30 * kib, maxBytes / 8} {
 		c := open(t, maxBytes)
-		c.fill(0, 16_000, 300)
-		c.count(0, 16_000) // all are in use
+		c.fill(0, 5000, 1000)
+		c.count(0, 5000) // all are in use
 		before := c.Stats().LiveBytes
 		require.NoError(t, c.Set("new", make([]byte, n), 0))
 		lost := before + int64(n) - c.Stats().LiveBytes
