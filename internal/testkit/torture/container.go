@@ -2,12 +2,9 @@ package torture
 
 import (
 	"bytes"
-	"errors"
 	"io"
 	"iter"
 	"maps"
-	"runtime"
-	"runtime/debug"
 	"slices"
 	"strconv"
 	"strings"
@@ -71,23 +68,16 @@ func (m *Model) newContainer(o op) {
 	m.add(c)
 }
 
-// errCallback is what a loop's body, a reader or a writer panics with.
-var errCallback = errors.New("a callback panics")
-
 func (c *collection) change(o op) {
 	if o.pick%11 != 10 {
 		c.twin.change(c.m, o)
 		return
 	}
-	leave := [...]func(){func() {}, func() { panic(errCallback) }, runtime.Goexit}[o.pick/11%3]
-	cause := make(chan any)
-	go func() {
-		defer func() { cause <- recover() }()
-		debug.SetPanicOnFault(true)
-		c.callBack(c.m, o, leave)
-	}()
-	got := <-cause
-	expect(got == nil || got == any(errCallback), "%v", got)
+	var body callback
+	_, _ = c.m.provoke(&body, o, c.check, func() error {
+		c.callBack(c.m, o, body.fire)
+		return io.EOF // a short container never gets as far as the callback
+	})
 }
 
 // changeInLoop changes a container in the first few steps of a loop over it.
