@@ -2,6 +2,7 @@ package kv
 
 import (
 	"context"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -109,7 +110,7 @@ func openFreecache(tb testing.TB, s shape) cache {
 				tb.Error(err)
 			}
 		},
-		close: func() {},
+		close: func() { runtime.KeepAlive(c) },
 	}
 }
 

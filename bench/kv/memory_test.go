@@ -13,26 +13,23 @@ import (
 	"github.com/offheap/offheap/internal/rss"
 )
 
-// BenchmarkOverhead overfills each cache twice over, and divides the rise in resident
-// memory by the entries that it can still find. The key and value are subtracted.
-// fastcache keeps its chunks for reuse, so run one size in a process.
+// BenchmarkOverhead overfills each cache of 256 MiB twice over, and divides the rise in
+// resident memory by the entries that it can still find, less the key and value.
+// fastcache keeps its chunks for reuse, so run it first or alone.
 func BenchmarkOverhead(b *testing.B) {
-	for _, mib := range []int{32, 256} {
-		b.Run(fmt.Sprintf("MiB=%d", mib), func(b *testing.B) {
-			results, written := samples{}, 2*mib<<20/(keySize+valueSize)
-			for _, contender := range contenders {
-				before := settledRSS(b)
-				c := contender.open(b, shape{mib << 20, valueSize})
-				fill(c, written)
-				held := countHeld(c, written)
-				grown := float64(settledRSS(b) - before)
-				results.add(contender.name+"-B/entry", grown/float64(held)-keySize-valueSize)
-				results.add(contender.name+"-MiB", grown/(1<<20))
-				c.close()
-			}
-			results.report(b)
-		})
+	maxBytes := max(scaled(256<<20), fastcacheMinBytes)
+	results, written := samples{}, 2*maxBytes/(keySize+valueSize)
+	for _, contender := range contenders {
+		before := settledRSS(b)
+		c := contender.open(b, shape{maxBytes, valueSize})
+		fill(c, written)
+		held := countHeld(c, written)
+		grown := float64(settledRSS(b) - before)
+		results.add(contender.name+"-B/entry", grown/float64(held)-keySize-valueSize)
+		results.add(contender.name+"-MiB", grown/(1<<20))
+		c.close()
 	}
+	results.report(b)
 }
 
 func settledRSS(b *testing.B) int64 {
@@ -60,7 +57,7 @@ func countHeld(c cache, written int) (held int) {
 // or not, and reads keep both queues busy.
 func BenchmarkOverheadByCap(b *testing.B) {
 	results := samples{}
-	for _, mib := range []int{1, 4, 16, 32, 64, 128, 256} {
+	for _, mib := range []int{1, 4, 16, 64, 256} {
 		c, h := newKV(b, mib<<20, false)
 		entries := mib << 20 / (keySize + valueSize)
 		key, value := new(keyBuffer), make([]byte, valueSize)
@@ -80,7 +77,7 @@ func BenchmarkOverheadByCap(b *testing.B) {
 // BenchmarkCollector reports what a collection has to scan and how long it takes, with
 // caches of two sizes, and the Go allocations of a read and a write.
 func BenchmarkCollector(b *testing.B) {
-	for _, entries := range []int{scaled(500_000), scaled(5_000_000)} {
+	for _, entries := range []int{scaled(300_000), scaled(3_000_000)} {
 		b.Run(fmt.Sprintf("entries=%d", entries), func(b *testing.B) {
 			results := samples{}
 			for _, contender := range contenders {

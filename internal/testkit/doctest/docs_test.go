@@ -25,6 +25,7 @@ import (
 const prelude = `package snippet
 
 import (
+	"context"
 	"errors"
 	"expvar"
 	"fmt"
@@ -32,7 +33,9 @@ import (
 	"log/slog"
 	"net/http"
 	"os"
+	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -41,6 +44,7 @@ import (
 	"github.com/offheap/offheap/arena"
 	"github.com/offheap/offheap/container"
 	"github.com/offheap/offheap/debug"
+	"github.com/offheap/offheap/kv"
 	"github.com/offheap/offheap/observe"
 	"github.com/offheap/offheap/offheaptest"
 )
