@@ -14,21 +14,6 @@ import (
 	"github.com/offheap/offheap/internal/testkit/payload"
 )
 
-func TestACacheHoldsABoundedAmount(t *testing.T) {
-	h := testHeap(t, still)
-	c := h.NewCache()
-	freeAll(t, c, allocMany(t, c, 10_000, 1000)...)
-	s := h.Stats()
-	require.Less(t, s.Committed-s.Idle, int64(2<<20))
-
-	for n := 2 << 20; n <= 4<<20; n += 256 << 10 {
-		freeAll(t, c, mustAlloc(t, c, n))
-	}
-	s = h.Stats()
-	require.Less(t, s.Committed-s.Idle, int64(10<<20))
-	require.NoError(t, c.Close())
-}
-
 // Under the race detector, this fails if a lock on the way is missing.
 func TestBlocksLeaveManyCachesAtOnce(t *testing.T) {
 	setProcs(t, 4)

@@ -38,7 +38,7 @@ func TestManyGuardedBlocksLeaveMappingsToSpare(t *testing.T) {
 	if os.Getpagesize() > 4096 || testing.Short() {
 		t.Skip("takes much memory")
 	}
-	const count = 100_000
+	const count = 40_000 // at two mappings each, more than Linux allows
 	for name, open := range map[string]func(*testing.T) *Heap{
 		"as the system allows": func(t *testing.T) *Heap { return testHeap(t, Config{Debug: atGuard}) },
 		"without markers":      func(t *testing.T) *Heap { h, _ := markerlessHeap(t); return h },

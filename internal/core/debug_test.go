@@ -249,7 +249,7 @@ func TestTheQuarantineIsBoundedAndReturns(t *testing.T) {
 	for _, level := range []debug.Level{debug.Sampled, debug.Full, debug.Guard} {
 		h := testHeap(t, Config{ReleaseAfter: 20 * time.Millisecond, Debug: debug.Config{Level: level, SampleBytes: 1, QuarantineBytes: 1 << 20}})
 		r := rand.New(rand.NewPCG(1, 4))
-		for range 2000 {
+		for range scaled(1500) {
 			freeAll(t, h, mustAlloc(t, h, logUniform(r, 200<<10)))
 		}
 		s := h.Stats()

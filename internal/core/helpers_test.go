@@ -4,8 +4,11 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"runtime"
 	"runtime/metrics"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -82,6 +85,13 @@ func mustAlloc(t testing.TB, a Allocator, n int) []byte {
 	return b
 }
 
+func mustAlign(t testing.TB, h *Heap, n, align int) []byte {
+	t.Helper()
+	b, err := h.AllocAligned(n, align)
+	require.NoError(t, err)
+	return b
+}
+
 func allocMany(t testing.TB, a Allocator, count, n int) [][]byte {
 	t.Helper()
 	blocks := make([][]byte, count)
@@ -123,6 +133,17 @@ func rowFor(h *Heap, n int64) ClassStats {
 	return rows[slices.IndexFunc(rows, func(c ClassStats) bool { return c.Size >= n })]
 }
 
+// leastAllocs returns how many Go allocations f makes. The runtime counts them for the
+// whole process, so a run in which some other goroutine allocates is not believed.
+func leastAllocs(f func()) float64 {
+	least := testing.AllocsPerRun(1, f)
+	for try := 0; try < 20 && least > 0; try++ {
+		runtime.Gosched()
+		least = min(least, testing.AllocsPerRun(1, f))
+	}
+	return least
+}
+
 // worldStops counts the times that anything but the collector stopped the world.
 func worldStops() (n uint64) {
 	sample := []metrics.Sample{{Name: "/sched/pauses/total/other:seconds"}}
@@ -131,4 +152,69 @@ func worldStops() (n uint64) {
 		n += count
 	}
 	return n
+}
+
+// fill allocates blocks of n bytes until the heap is exhausted.
+func fill(t *testing.T, a Allocator, n int) (blocks [][]byte) {
+	t.Helper()
+	for {
+		b, err := a.AllocRaw(n)
+		if err != nil {
+			require.ErrorIs(t, err, ErrExhausted)
+			return blocks
+		}
+		blocks = append(blocks, b)
+	}
+}
+
+// everyKind has a size at each edge of the small, large and huge ranges.
+var everyKind = []int{1, 16, 17, 4096, 32 << 10, 32<<10 + 1, 1 << 20, 4 << 20, 4<<20 + 1}
+
+// eachWay runs f on a heap, a cache, and a heap that has only fallback blocks.
+func eachWay(t *testing.T, cfg Config, f func(t *testing.T, h *Heap, a Allocator)) {
+	t.Run("heap", func(t *testing.T) {
+		h := testHeap(t, cfg)
+		f(t, h, h)
+	})
+	t.Run("cache", func(t *testing.T) {
+		h := testHeap(t, cfg)
+		f(t, h, h.NewCache())
+	})
+	t.Run("fallback", func(t *testing.T) {
+		full := cfg
+		full.Limit = 1
+		h := testHeap(t, full)
+		f(t, h, h)
+	})
+}
+
+func setProcs(t *testing.T, n int) {
+	before := runtime.GOMAXPROCS(n)
+	t.Cleanup(func() { runtime.GOMAXPROCS(before) })
+}
+
+// repeatUntilDone runs each function in a loop of its own, until the result is called.
+func repeatUntilDone(fs ...func()) (done func()) {
+	var stop atomic.Bool
+	var wg sync.WaitGroup
+	for _, f := range fs {
+		wg.Go(func() {
+			for !stop.Load() {
+				f()
+				time.Sleep(2 * time.Millisecond)
+			}
+		})
+	}
+	return func() {
+		stop.Store(true)
+		wg.Wait()
+	}
+}
+
+// eachLevel runs f with cfg at each debug level.
+func eachLevel(t *testing.T, cfg Config, f func(t *testing.T, h *Heap)) {
+	for _, level := range []debug.Level{debug.Off, debug.Sampled, debug.Full, debug.Guard} {
+		cfg.Debug = debug.Config{Level: level, SampleBytes: 16 << 10}
+		t.Run(level.String(), func(t *testing.T) { f(t, testHeap(t, cfg)) })
+	}
 }

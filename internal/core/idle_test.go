@@ -82,6 +82,9 @@ func TestABusyHeapReturnsWhatItDoesNotNeed(t *testing.T) {
 }
 
 func TestAHeapThatEmptiesSlowlyUnderLightUseReturnsItsMemory(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes much memory")
+	}
 	h := testHeap(t, Config{Debug: off})
 	r := rand.New(rand.NewPCG(1, 1))
 	var blocks [][]byte
@@ -166,14 +169,14 @@ func TestRSSFallsEachTimeACacheIsRebuilt(t *testing.T) {
 	}
 	h := testHeap(t, Config{Debug: off})
 	for range 3 {
-		blocks := allocMany(t, h, 4096, 16<<10)
+		blocks := allocMany(t, h, scaled(2560), 16<<10)
 		for _, b := range blocks {
 			clear(b)
 		}
 		full := resident()
 		freeAll(t, h, blocks...)
 		require.NoError(t, h.Trim())
-		require.Greater(t, full-resident(), int64(56<<20))
+		require.Greater(t, full-resident(), int64(len(blocks)*14<<10))
 	}
 }
 

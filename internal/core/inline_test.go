@@ -19,6 +19,7 @@ func TestFastPathsInlineTheirHelpers(t *testing.T) {
 	if _, err := exec.LookPath("go"); err != nil {
 		t.Skip(err)
 	}
+	t.Parallel()
 	listing, err := exec.Command("go", "build", "-gcflags=-S", ".", "./testdata/fastpaths").CombinedOutput()
 	require.NoError(t, err, "%s", listing)
 

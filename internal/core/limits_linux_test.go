@@ -29,12 +29,16 @@ import (
 func inChildren(t *testing.T, test func(t *testing.T, checks debug.Config)) {
 	const variable = "OFFHEAP_TEST_LIMITED"
 	for level := debug.Off; level <= debug.Guard; level++ {
+		if testing.Short() && level != debug.Off {
+			break
+		}
 		t.Run(level.String(), func(t *testing.T) {
 			if os.Getenv(variable) != "" {
 				warmRuntime()
 				test(t, debug.Config{Level: level, SampleBytes: 1 << 20})
 				return
 			}
+			t.Parallel()
 			child := exec.Command(os.Args[0], "-test.v", "-test.timeout=1m", "-test.run=^"+t.Name()+"$")
 			child.Env = append(os.Environ(), variable+"=1", "GOMAXPROCS=1", "GOGC=off")
 			out, err := child.CombinedOutput()

@@ -116,6 +116,7 @@ func TestEachOSCallOfEachOperationFails(t *testing.T) {
 	}
 	for _, s := range osSetups(t) {
 		t.Run(s.Name, func(t *testing.T) {
+			t.Parallel()
 			nth := 1
 			for nth <= most && failNth(t, s.Config, nth, false) && failNth(t, s.Config, nth, true) {
 				nth++
@@ -137,6 +138,7 @@ func TestOneKindOfOSCallFailsForGood(t *testing.T) {
 		}
 		for _, call := range calls {
 			t.Run(s.Name+"/"+call, func(t *testing.T) {
+				t.Parallel()
 				tr, refused := newTrial(t, s.Config), false
 				tr.os.FailWhen(func(c string, _ uintptr) bool {
 					refused = refused || c == call

@@ -16,29 +16,6 @@ import (
 	"github.com/offheap/offheap/internal/testkit/payload"
 )
 
-func setProcs(t *testing.T, n int) {
-	before := runtime.GOMAXPROCS(n)
-	t.Cleanup(func() { runtime.GOMAXPROCS(before) })
-}
-
-// repeatUntilDone runs each function in a loop of its own, until the result is called.
-func repeatUntilDone(fs ...func()) (done func()) {
-	var stop atomic.Bool
-	var wg sync.WaitGroup
-	for _, f := range fs {
-		wg.Go(func() {
-			for !stop.Load() {
-				f()
-				time.Sleep(2 * time.Millisecond)
-			}
-		})
-	}
-	return func() {
-		stop.Store(true)
-		wg.Wait()
-	}
-}
-
 // swapBlocks puts stamped blocks into random slots, and checks and frees what was there.
 func swapBlocks(t *testing.T, a Allocator, slots []atomic.Pointer[modelBlock], seed uint64) {
 	r := rand.New(rand.NewPCG(seed, 2))
@@ -174,4 +151,44 @@ func TestFreeHappensBeforeReuse(t *testing.T) {
 	}
 	workers.Wait()
 	require.Equal(t, 400, notes)
+}
+
+func TestPoolStress(t *testing.T) {
+	setProcs(t, 16)
+	h := testHeap(t, Config{})
+	p := testPool[poolObject](t, h, 0)
+	slots := make([]atomic.Pointer[poolObject], 64)
+	pin := getMany(t, p, 1)
+	done := repeatUntilDone(
+		func() { assert.ErrorIs(t, p.Close(), errs.ErrLeaked) },
+		func() { assert.NoError(t, h.Trim()) },
+		func() { assert.Positive(t, p.Stats().Total) },
+	)
+	var workers sync.WaitGroup
+	for w := range 8 {
+		var src objectSource[poolObject] = p
+		if w%2 == 0 {
+			src = p.NewCache()
+		}
+		workers.Go(func() {
+			for i := range scaled(10000) {
+				obj, err := src.Get()
+				if !assert.NoError(t, err) || !assert.True(t, *obj == poolObject{}, "handed out twice") {
+					return
+				}
+				obj.words[0], obj.words[7] = uint64(i+1), uint64(i+1)
+				if old := slots[i*(w+1)%len(slots)].Swap(obj); old != nil {
+					assert.True(t, old.words[0] == old.words[7] && old.words[0] != 0)
+					assert.NoError(t, src.Put(old))
+				}
+			}
+		})
+	}
+	workers.Wait()
+	done()
+	for i := range slots {
+		putAll(t, p, slots[i].Load())
+	}
+	putAll(t, p, pin...)
+	require.EqualValues(t, 1+8*scaled(10000), p.Stats().Total)
 }

@@ -1,0 +1,79 @@
+package core
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/internal/testkit/payload"
+)
+
+func TestRealloc(t *testing.T) {
+	eachWay(t, Config{}, func(t *testing.T, h *Heap, _ Allocator) {
+		b, err := h.Realloc(nil, 8)
+		require.NoError(t, err)
+		for _, n := range []int{16, 8, 16, 5000, 40000, 39000, 40000, 6 << 20, 6<<20 - 8, 6 << 20, 104} {
+			payload.Fill(b, 3)
+			kept := min(len(b), n)
+			b, err = h.Realloc(b, n)
+			require.NoError(t, err)
+			require.True(t, cap(b) == n && payload.Holds(b[:kept], 3) && payload.IsZero(b[kept:]), "to %d bytes", n)
+			require.EqualValues(t, n, h.Stats().LiveBytes)
+		}
+
+		payload.Fill(b, 3)
+		b, err = h.Realloc(b[:8], 104)
+		require.NoError(t, err)
+		require.True(t, payload.Holds(b[:8], 3) && payload.IsZero(b[8:]), "what follows a prefix is zeroed")
+
+		b, err = h.Realloc(b, 0)
+		require.NoError(t, err)
+		require.Empty(t, b)
+		require.Zero(t, h.Stats().LiveBlocks)
+	})
+}
+
+func TestReallocStaysInPlaceWithinAClass(t *testing.T) {
+	h := testHeap(t, Config{Debug: off})
+	for _, n := range []int{50, 33 << 10, 8<<20 - 100} {
+		b := mustAlloc(t, h, n)
+		grown, err := h.Realloc(b, n+10)
+		require.NoError(t, err)
+		require.Equal(t, mem.Addr(b), mem.Addr(grown))
+		freeAll(t, h, grown)
+	}
+}
+
+func TestFailedReallocLeavesTheBlock(t *testing.T) {
+	h := testHeap(t, Config{Limit: 1 << 20, NoFallback: true})
+	b := mustAlloc(t, h, 100)
+	payload.Fill(b, 4)
+	_, err := h.Realloc(b, 2<<20)
+	require.ErrorIs(t, err, ErrExhausted)
+	require.True(t, payload.Holds(b, 4))
+	freeAll(t, h, b)
+}
+
+func TestReallocGivesBackMostOfAHugeBlock(t *testing.T) {
+	h := testHeap(t, still)
+	b, err := h.Realloc(mustAlloc(t, h, 8<<20), 5<<20)
+	require.NoError(t, err)
+	require.NoError(t, h.Trim())
+	require.EqualValues(t, 5<<20, h.Stats().Committed)
+	freeAll(t, h, b)
+}
+
+func TestAFullHeapShrinksABlockInPlace(t *testing.T) {
+	for _, n := range []int{4096, 1 << 20} {
+		h := testHeap(t, Config{Prealloc: []Prealloc{{n, 1}}, NoFallback: true, Debug: off})
+		b := mustAlloc(t, h, n)
+		payload.Fill(b, 1)
+		b, err := h.Realloc(b, 1000)
+		require.NoError(t, err)
+		require.True(t, payload.Holds(b, 1))
+		s := h.Stats()
+		require.Equal(t, [...]int64{1000, 0}, [...]int64{s.LiveBytes, s.Failed})
+		freeAll(t, h, b)
+	}
+}
