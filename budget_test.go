@@ -2,10 +2,12 @@ package offheap
 
 import (
 	"math"
+	"reflect"
 	"runtime"
 	rtdebug "runtime/debug"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -155,4 +157,37 @@ func TestBudgetRefusesBadConfigs(t *testing.T) {
 		assert.ErrorIs(t, err, ErrSize, "%+v", cfg)
 		assert.EqualValues(t, int64(math.MaxInt64), runtimeLimit())
 	}
+}
+
+func TestABudgetFollowsAHeapInABubble(t *testing.T) {
+	b := startBudget(t, BudgetConfig{Total: 1 << 40})
+	synctest.Test(t, func(*testing.T) { noteCommitted(10 * b.step) })
+	defer noteCommitted(-10 * b.step)
+	requireBalanced(t, b)
+	synctest.Test(t, func(*testing.T) { b.Stop() })
+	assert.Equal(t, b.previous, runtimeLimit())
+}
+
+func TestABudgetOutlivesTheBubbleThatStartedIt(t *testing.T) {
+	var b *Budget
+	synctest.Test(t, func(t *testing.T) {
+		b = Must(StartBudget(BudgetConfig{Total: 1 << 40}))
+		limit := runtimeLimit()
+		pretendCommitted(t, 10*b.step)
+		time.Sleep(time.Second)
+		assert.Less(t, runtimeLimit(), limit-9*b.step)
+	})
+	defer b.Stop()
+	requireBalanced(t, b)
+	pretendCommitted(t, 20*b.step)
+	requireBalanced(t, b)
+}
+
+func TestACopyOfABudgetDoesNotDisturbTheNext(t *testing.T) {
+	b, stale := startBudget(t, BudgetConfig{Total: 1 << 40}), new(Budget)
+	reflect.ValueOf(stale).Elem().Set(reflect.ValueOf(b).Elem())
+	b.Stop()
+	next := startBudget(t, BudgetConfig{Total: 1 << 39})
+	stale.Stop()
+	requireBalanced(t, next)
 }

@@ -178,3 +178,80 @@ func ExampleBudget() {
 	fmt.Println(floor <= limit && limit < total)
 	// Output: true
 }
+
+// Objects of a pool can refer to each other through handles.
+func ExamplePool_GetPtr() {
+	type job struct {
+		ID   int
+		Next offheap.Ptr[job]
+	}
+	h, err := offheap.NewHeap(offheap.Config{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer h.Close()
+	jobs, err := offheap.NewPool[job](h, offheap.PoolConfig{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer jobs.Close()
+
+	var stack offheap.Ptr[job]
+	for id := range 3 {
+		top, err := jobs.GetPtr()
+		if err != nil {
+			log.Fatal(err)
+		}
+		*top.Get() = job{ID: id, Next: stack}
+		stack = top
+	}
+	for !stack.IsNil() {
+		top := stack.Get()
+		fmt.Println(top.ID)
+		stack = top.Next
+		if err := jobs.Put(top); err != nil {
+			log.Fatal(err)
+		}
+	}
+	// Output:
+	// 2
+	// 1
+	// 0
+}
+
+// A few survivors keep every slab committed, until their owner lets them move.
+func ExampleHeap_Relocate() {
+	h, err := offheap.NewHeap(offheap.Config{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer h.Close()
+
+	values := make([][]byte, 10_000)
+	for i := range values {
+		if values[i], err = h.Alloc(1000); err != nil {
+			log.Fatal(err)
+		}
+	}
+	var survivors [][]byte
+	for i, b := range values {
+		if i%10 == 0 {
+			survivors = append(survivors, b)
+		} else if err := h.Free(b); err != nil {
+			log.Fatal(err)
+		}
+	}
+
+	before := h.Stats().Committed
+	for i, b := range survivors {
+		if survivors[i], err = h.Relocate(b); err != nil {
+			log.Fatal(err)
+		}
+		defer h.Free(survivors[i])
+	}
+	if err := h.Trim(); err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(h.Stats().Committed < before/2)
+	// Output: true
+}
