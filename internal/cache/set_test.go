@@ -44,6 +44,7 @@ func TestUpkeepWaitsForALease(t *testing.T) {
 	f := newFixture(t, Config{})
 	own := f.Add()
 	for _, upkeep := range []func(){func() { f.Suspend() }, func() { f.Scavenge(f.sink) }, func() { f.Close(); f.Suspend() }} {
+		f.learn(own, smallClass, 1)
 		var ended atomic.Bool
 		l := f.Lease(own)
 		go func() {
