@@ -79,16 +79,16 @@ func TestOnlyMemoryThatWasUsedIsDirty(t *testing.T) {
 }
 
 func TestDirtyMemoryStaysDirtyWhenItJoinsCleanMemory(t *testing.T) {
-	for layout, want := range map[string]int{"riu": 2 * unit, "iru": unit} {
-		f := newFixture(t, Config{})
+	for layout, want := range map[string]int{"riu": 2 * unit, "iru": unit, "rriru": 3 * unit} {
+		f, size := newFixture(t, Config{}), (len(layout)-1)*unit
 		f.lay(layout)
-		f.cfg.Headroom = 2 * unit
-		require.NoError(t, f.FillHeadroom()) // commits the released half again
+		f.cfg.Headroom = int64(size)
+		require.NoError(t, f.fill(unit)) // commits the released units again
 		f.Freeze()
-		s, dirty, err := f.Alloc(2 * unit)
+		s, dirty, err := f.Alloc(size)
 		require.NoError(t, err)
 		require.Equal(t, want, dirty, layout)
-		f.own(s, 2*unit, dirty)
+		f.own(s, size, dirty)
 	}
 }
 
