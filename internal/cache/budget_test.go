@@ -58,6 +58,7 @@ func TestTheBudgetFollowsThePeakOfTheLiveBytes(t *testing.T) {
 	l := f.Add()
 	f.crave(l)
 	require.True(t, f.WantsReview())
+	require.False(t, f.WantsReview(), "one caller is told")
 
 	f.Review(64 * mib)
 	f.Review(0)

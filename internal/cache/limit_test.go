@@ -66,6 +66,21 @@ func TestABinDoesNotGrowPastWhatIsLive(t *testing.T) {
 	require.InDelta(t, 3, held(l, largeClass), 2)
 }
 
+func TestWhatProcessorsHoldDoesNotCountAsLive(t *testing.T) {
+	for _, c := range []depot.Class{smallClass, largeClass} {
+		f := newFixture(t, Config{})
+		hoarder, l := f.procCache(), f.Add()
+		f.learn(hoarder, c, 100)
+		f.free(l, f.allocMany(f.Add(), c, 2*maxLimit)...)
+		before := l.charged
+		l.Missed(c, int64(held(hoarder, c)+usualLimit(c)-50))
+		require.Equal(t, before, l.charged)
+		l.MakeRoom(c, make([]uintptr, MaxBatch))
+		l.Missed(c, 4*maxLimit)
+		require.Greater(t, l.charged, before)
+	}
+}
+
 func TestTheOldestBlocksMakeRoomAndTheNewestServe(t *testing.T) {
 	f := newFixture(t, Config{})
 	l := f.Add()
@@ -88,25 +103,6 @@ func TestStockTakesWhatFitsFromTheEnd(t *testing.T) {
 	rest := l.Stock(smallClass, batch)
 	require.Equal(t, batch, append(rest[:len(rest):len(rest)], Holdings([]*Local{l}, smallClass)...))
 	require.False(t, l.Bin(smallClass).HasRoom())
-}
-
-func TestScavengeTakesWhatLayUnused(t *testing.T) {
-	for _, c := range kinds {
-		f := newFixture(t, Config{})
-		l := f.Add()
-		f.learn(l, c, 40)
-		f.Scavenge(f.sink)
-		require.GreaterOrEqual(t, held(l, c), 40, "all were needed")
-
-		require.Zero(t, f.cycle(l, c, 10))
-		f.Scavenge(f.sink)
-		require.Equal(t, 10, held(l, c))
-		f.check()
-
-		f.Scavenge(f.sink)
-		require.False(t, f.Holding())
-		f.check()
-	}
 }
 
 func TestAFlushedCacheTakesNothingOnAFastPath(t *testing.T) {

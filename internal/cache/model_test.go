@@ -33,8 +33,10 @@ func TestOperations(t *testing.T) {
 					f.free(l, live[cut:]...)
 					live = live[:cut]
 					r.Shuffle(cut, func(i, j int) { live[i], live[j] = live[j], live[i] })
-				case op < 95:
+				case op < 92:
 					f.cycle(l, c, count)
+				case op < 95:
+					f.Evict(f.sink)
 				case op < 98:
 					f.Age(r.Int64N(32 * mib))
 					f.Scavenge(f.sink)

@@ -44,6 +44,13 @@ func TestAPagedClassHasJustThePagesThatItsBlockNeeds(t *testing.T) {
 	}
 }
 
+func TestAPagedClassIsAtMostOnePageSmaller(t *testing.T) {
+	for pages, want := range map[int]bool{5: false, 6: false, 7: true, 8: true} {
+		_, ok := ClassOf(32*kib).Paged(pages*4*kib, 12)
+		require.Equal(t, want, ok, pages)
+	}
+}
+
 func TestRunClassOfHasTheSmallestRunThatFits(t *testing.T) {
 	for _, page := range pageSizes {
 		for pages := 1; pages*page <= MaxLarge+page; pages += 1 + pages/32 {

@@ -90,3 +90,16 @@ func TestResizeRunMovesARunBetweenClassesInPlace(t *testing.T) {
 	_, ok = d.ResizeRun(addr, 36*kib, d)
 	require.False(t, ok)
 }
+
+func TestALoanEndsWithItsBlock(t *testing.T) {
+	const n = 64 * kib
+	f := newFixture(t, 0)
+	d := f.depotFor(n)
+	require.NoError(t, d.Prealloc(n, 1))
+	addr := f.alloc(n)
+	f.pages.SpanAt(addr).LentTo = uint8(d.class - 1)
+	b, _ := d.Free(addr, header.Live, 0)
+	require.Equal(t, d.class-1, b.LentTo)
+	b, _ = d.Inspect(f.alloc(n), header.Live)
+	require.True(t, b.Addr == addr && b.LentTo == 0)
+}

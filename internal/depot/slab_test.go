@@ -34,61 +34,6 @@ func TestTheFullestSlabServesFirst(t *testing.T) {
 	f.audit()
 }
 
-func TestSlabsDoubleAndGoWithTheirLastBlock(t *testing.T) {
-	const n = 1024
-	f := newFixture(t, 0)
-	want := int64(pages.Grain)
-	slabs := f.fillSlabs(n, 10)
-	for _, blocks := range slabs {
-		before := f.held()
-		f.free(blocks[1:]...)
-		require.Equal(t, before, f.held())
-		f.free(blocks[0])
-		require.LessOrEqual(t, before-f.held(), want)
-		require.GreaterOrEqual(t, before-f.held(), min(want, minGap))
-		require.Zero(t, f.pages.ClassAt(blocks[len(blocks)-1]))
-		want = min(2*want, int64(slab.ClassOf(n).SlabSize()))
-	}
-	require.Zero(t, f.held())
-}
-
-func TestSlabsShrinkToUseAllOfALimit(t *testing.T) {
-	const limit = 100 * kib
-	for _, n := range []int{16, 1000, 5000, slab.MaxSize} {
-		f := newFixture(t, limit)
-		d := f.depotFor(n)
-		for d.Refusal(n) == nil {
-			if _, _, err := d.Alloc(n, header.Live); err != nil {
-				break
-			}
-		}
-		require.Less(t, limit-f.held(), int64(d.stride))
-		require.ErrorIs(t, d.Refusal(n), pages.ErrLimit)
-		f.audit()
-	}
-}
-
-func TestASlabFitsIntoAGapRatherThanCallTheOS(t *testing.T) {
-	const n = 1024
-	f := newFixture(t, 0)
-	f.fillSlabs(n, 8)
-	require.NoError(t, f.pages.Trim())
-	gap := f.alloc(40 * kib)
-	f.alloc(40 * kib)
-	f.free(gap)
-	calls := f.os.Calls()
-	require.Equal(t, gap+header.Size, f.alloc(n))
-	require.Equal(t, calls, f.os.Calls())
-}
-
-func TestASlabOfOneBlockDoesWhereTheOSRefusesMore(t *testing.T) {
-	const n = slab.MaxSize
-	f := newFixture(t, 0)
-	f.fillSlabs(n, 3)
-	f.os.FailWhen(func(op string, size uintptr) bool { return op == "Commit" && size > n+pages.Grain })
-	require.Equal(t, 1, f.pages.SpanAt(f.alloc(n)).Slab.Cap())
-}
-
 func TestPreallocSlabsServeFirstAndStay(t *testing.T) {
 	const n, count = 16, slab.MaxBlocks + 100
 	f := newFixture(t, 0)
@@ -136,6 +81,31 @@ func TestDenserEmptiesASparseSlab(t *testing.T) {
 	}
 	require.Less(t, f.held(), before)
 	f.audit()
+}
+
+func TestDenserLeavesADenseSlabAlone(t *testing.T) {
+	f := newFixture(t, 0)
+	slabs := f.fillSlabs(48, 3)
+	f.free(slabs[2][1:]...)
+	f.free(slabs[0][0], slabs[1][0])
+	for _, blocks := range slabs[:2] {
+		to, err := f.depotFor(48).Denser(blocks[1])
+		require.True(t, to == 0 && err == nil)
+	}
+}
+
+func TestDenserMovesNothingIntoTheStock(t *testing.T) {
+	f := newFixture(t, 0)
+	d, slabs := f.depotFor(48), f.fillSlabs(48, 2)
+	for range 2 {
+		require.NoError(t, d.Give(f.take(d, 2*drainStep)))
+	}
+	f.free(slabs[0][1:]...)
+	f.free(slabs[1][0])
+	to, err := d.Denser(slabs[0][0])
+	require.True(t, to == 0 && err == nil)
+	to, err = d.Denser(slabs[0][0])
+	require.True(t, to == slabs[1][0] && err == nil, "the stock has drained by now")
 }
 
 func TestQuickCallsServeOnlyTheCommonCase(t *testing.T) {

@@ -7,6 +7,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/offheap/offheap/header"
+	"github.com/offheap/offheap/internal/pages"
+	"github.com/offheap/offheap/internal/testkit/fakeos"
 )
 
 func TestABatchPassesThroughTheStockAsItIs(t *testing.T) {
@@ -56,13 +58,24 @@ func TestTheStockGrowsOnlyIfItsOverflowIsWantedAgain(t *testing.T) {
 	require.Equal(t, usual, cycle(), "a stock that is not needed decays")
 }
 
-func TestTheStockIsBounded(t *testing.T) {
+func TestTheStockGrowsByNoMoreThanOverflowed(t *testing.T) {
 	f := newFixture(t, 0)
-	d := f.depotFor(16)
-	for range 3 {
-		require.NoError(t, d.Give(f.take(d, maxBonus+2*d.usualStock())))
+	d := f.depotFor(64)
+	require.NoError(t, d.Give(f.take(d, d.usualStock()+10)))
+	require.NoError(t, d.Give(f.take(d, 4*d.usualStock())))
+	require.Equal(t, d.usualStock()+10, len(d.stock))
+}
+
+func TestTheStockIsBoundedInBlocksAndInBytes(t *testing.T) {
+	for _, n := range []int{16, 32 * kib} {
+		f := newFixtureOn(t, 0, fakeos.NewMemory(2*maxBonusBytes, pages.Grain))
+		d := f.depotFor(n)
+		most := d.usualStock() + min(maxBonus, maxBonusBytes/d.stride)
+		for range 3 {
+			require.NoError(t, d.Give(f.take(d, most+10)))
+		}
+		require.Equal(t, most, len(d.stock))
 	}
-	require.Equal(t, maxBonus+d.usualStock(), len(d.stock))
 }
 
 func TestStockedBlocksServeAFullHeap(t *testing.T) {
