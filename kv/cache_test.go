@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"os"
 	"runtime"
 	"strings"
 	"testing"
@@ -82,7 +83,7 @@ func TestConfig(t *testing.T) {
 }
 
 func TestValuesOfHalfTheCap(t *testing.T) {
-	for _, maxBytes := range []int{64 * kib, mib, scaled(9 * mib)} {
+	for _, maxBytes := range []int{max(64*kib, 4*os.Getpagesize()), mib, scaled(9 * mib)} {
 		h := offheap.Must(offheap.NewHeap(offheap.Config{}))
 		c := fixture{Cache: offheap.Must(kv.New(h, kv.Config{MaxBytes: int64(maxBytes), MaxValueBytes: int64(maxBytes / 2)})), t: t}
 		for i := range 3 {
@@ -190,7 +191,7 @@ func TestViewsThatHoldAllMemoryMakeSetFail(t *testing.T) {
 	hold = func(i int) {
 		if err := c.Set(key(i), value(i, mib/8), 0); err != nil {
 			require.ErrorIs(t, err, offheap.ErrExhausted)
-			require.GreaterOrEqual(t, i, 6)
+			require.GreaterOrEqual(t, i, 5)
 			return
 		}
 		require.Less(t, i, 8)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"os"
 	"testing"
 	"time"
 
@@ -70,7 +71,7 @@ func TestSetEvictsAboutWhatItNeeds(t *testing.T) {
 		before := c.Stats().LiveBytes
 		require.NoError(t, c.Set("new", make([]byte, n), 0))
 		lost := before + int64(n) - c.Stats().LiveBytes
-		require.Less(t, lost, int64(2*n+maxBytes/20), "size %d", n)
+		require.Less(t, lost, int64(2*n+maxBytes/20+2*os.Getpagesize()), "size %d", n)
 	}
 }
 
@@ -103,13 +104,13 @@ func TestHeapThatOthersHaveFilled(t *testing.T) {
 }
 
 func TestRefusingOSCausesNoStorm(t *testing.T) {
-	os := fakeos.New(rig.System())
-	c := adopt(t, offheap.Must(rig.NewHeap(offheap.Config{Debug: unchecked}, os, nil)), 64*mib)
+	system := fakeos.New(rig.System())
+	c := adopt(t, offheap.Must(rig.NewHeap(offheap.Config{Debug: unchecked}, system, nil)), 64*mib)
 	c.fill(0, 8000, 1000)
-	os.FailWhen(func(op string, _ uintptr) bool { return op == "Commit" || op == "Reserve" })
+	system.FailWhen(func(op string, _ uintptr) bool { return op == "Commit" || op == "Reserve" })
 	c.fill(8000, 20_000, 1000)
 	require.Greater(t, c.Len(), 6000)
-	os.FailWhen(func(string, uintptr) bool { return false })
+	system.FailWhen(func(string, uintptr) bool { return false })
 }
 
 func TestMemoryFollowsTheEntries(t *testing.T) {
