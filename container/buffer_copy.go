@@ -36,7 +36,7 @@ func (b *Buffer) ReadFrom(r io.Reader) (n int64, err error) {
 		got, err = b.readOnce(r)
 		n += int64(got)
 	}
-	if err == io.EOF {
+	if err == io.EOF { //nolint:errorlint // only EOF itself ends a Reader cleanly
 		return n, nil
 	}
 	return n, err

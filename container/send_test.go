@@ -2,6 +2,7 @@ package container_test
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -38,32 +39,37 @@ func poisoningHeap(t *testing.T) *offheap.Heap {
 }
 
 func TestPostToAServerThatAnswersEarly(t *testing.T) {
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		_ = http.NewResponseController(w).EnableFullDuplex()
-		w.Header().Set("Content-Length", "0")
-		w.WriteHeader(http.StatusForbidden)
-		_ = http.NewResponseController(w).Flush()
-		_, _ = io.Copy(peer(func(p []byte) (int, error) {
-			if !intact(p) {
-				t.Error("the server was sent freed memory")
-			}
-			return len(p), nil
-		}), r.Body)
-	}))
-	defer server.Close()
-
+	if testing.Short() {
+		t.Skip("sends more than the sockets can hold")
+	}
 	h := poisoningHeap(t)
-	for i := range scaled(32) {
-		b := filledBuffer(t, h, 1<<20)
+	for _, withLength := range []bool{false, true} {
+		closed := make(chan struct{})
+		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			_ = http.NewResponseController(w).EnableFullDuplex()
+			_ = http.NewResponseController(w).Flush()
+			<-closed
+			_, _ = io.Copy(peer(func(p []byte) (int, error) {
+				if !intact(p) {
+					t.Error("the server was sent freed memory")
+					return 0, io.ErrClosedPipe
+				}
+				return len(p), nil
+			}), r.Body)
+		}))
+
+		b := filledBuffer(t, h, 12<<20)
 		request := offheap.Must(http.NewRequest(http.MethodPost, server.URL, b))
-		if i%2 == 0 {
+		if withLength {
 			request.ContentLength = int64(b.Len())
 		}
 		response, err := server.Client().Do(request)
-		require.NoError(t, b.Close())
-		if err == nil { // else the connection was reset first
-			require.NoError(t, response.Body.Close())
-		}
+		closeErr := b.Close()
+		close(closed)
+		require.NoError(t, errors.Join(err, closeErr))
+		_, _ = io.Copy(io.Discard, response.Body) // the upload's end may break the connection
+		require.NoError(t, response.Body.Close())
+		server.Close()
 	}
 	require.Eventually(t, func() bool { return h.Stats().LiveBlocks == 0 }, time.Minute, time.Millisecond)
 }
