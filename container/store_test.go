@@ -66,12 +66,12 @@ func TestReplaceAcrossHeaderSizes(t *testing.T) {
 		m, want := NewBytesMap(newAllocator(t)), map[string]string{}
 		for round, n := range []int{edge - 1, edge, edge - 1} {
 			for i := range 60 {
-				value := bytes.Repeat([]byte{byte(round + i)}, n)
-				if old, _ := m.Get(keyOf(1000 + i)); len(old) > n {
-					value = old[1:]
+				key, value := keyOf(1000+i), bytes.Repeat([]byte{byte(round + i)}, n)
+				want[string(key)] = string(value)
+				if found, _ := m.find(key); found != nil {
+					key, _ = found.value.entry() // a view, which a longer header would overwrite
 				}
-				want[string(keyOf(1000+i))] = string(value)
-				must(t, m.Set(keyOf(1000+i), value))
+				must(t, m.Set(key, value))
 			}
 			requireSameBytesMap(t, want, m)
 		}
