@@ -21,10 +21,10 @@ type Cache struct {
 func (h *Heap) NewCache() *Cache { return &Cache{core: h.core.NewCache()} }
 
 // Alloc is like [Heap.Alloc].
-func (c *Cache) Alloc(n int) ([]byte, error) { return c.core.Allocate(n, true) }
+func (c *Cache) Alloc(n int) ([]byte, error) { return c.core.Alloc(n) }
 
 // AllocRaw is like [Heap.AllocRaw].
-func (c *Cache) AllocRaw(n int) ([]byte, error) { return c.core.Allocate(n, false) }
+func (c *Cache) AllocRaw(n int) ([]byte, error) { return c.core.AllocRaw(n) }
 
 // Free is like [Heap.Free].
 func (c *Cache) Free(b []byte) error { return c.core.Free(b) }

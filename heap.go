@@ -29,11 +29,11 @@ func NewHeap(cfg Config) (*Heap, error) {
 
 // Alloc returns n zeroed bytes, 16-byte aligned, with len == cap == n. With n of
 // 0 it returns an empty slice that uses no block.
-func (h *Heap) Alloc(n int) ([]byte, error) { return h.core.Allocate(n, true) }
+func (h *Heap) Alloc(n int) ([]byte, error) { return h.core.Alloc(n) }
 
 // AllocRaw is like [Heap.Alloc], but the bytes may hold anything, such as the
 // contents of a block that was freed.
-func (h *Heap) AllocRaw(n int) ([]byte, error) { return h.core.Allocate(n, false) }
+func (h *Heap) AllocRaw(n int) ([]byte, error) { return h.core.AllocRaw(n) }
 
 // AllocAligned is like [Heap.Alloc], but the block starts at a multiple of align,
 // which must be a power of two no larger than the system's page size.

@@ -76,6 +76,9 @@ func (h *Header) Claim(from, to State, n int) {
 	h.meta = meta
 }
 
+// Mark is Claim that leaves the size as it is.
+func (h *Header) Mark(from, to State) { h.tag += uint32(to - from) }
+
 // Release marks the block [Free] and links it to the block at next.
 func (h *Header) Release(k Key, next uintptr) {
 	h.tag = uint32(Free) + h.meta + h.seal(k, uint64(next))

@@ -34,6 +34,9 @@ func TestFieldsSurviveEachChangeOfState(t *testing.T) {
 	h.Claim(header.Free, header.Custom(7), 32768)
 	require.Equal(t, 7, h.State(key).Index())
 
+	h.Mark(header.Custom(7), header.Live)
+	require.Equal(t, header.Live, h.State(key))
+
 	h.Release(key, 0x1230)
 	require.Equal(t, header.Free, h.State(key))
 	require.Equal(t, [...]int{65535, 32768, 0x1230}, [...]int{h.ID(), h.Len(), int(h.Link())})

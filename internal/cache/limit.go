@@ -1,8 +1,6 @@
 package cache
 
 import (
-	"slices"
-
 	"github.com/offheap/offheap/internal/depot"
 )
 
@@ -35,14 +33,14 @@ func (l *Local) Missed(c depot.Class, inUse int64) (want int) {
 	want = 1
 	if c.Small() {
 		// Batches double while blocks only leave, and halve when they also come back.
-		if want = int(b.batch) / 2; uint32(b.puts)-b.putsAtRefill < uint32(b.batch) {
+		if want = int(b.batch) / 2; uint16(b.puts)-b.putsAtRefill < b.batch {
 			want = min(2*int(b.batch), MaxBatch)
 		}
 		want = max(want, c.MinBatch())
 	}
 	earned := min(int(b.overflowed), want)
 	b.overflowed -= uint16(earned)
-	limit := int(b.limit)
+	limit := b.limit()
 	// Where goroutines that allocate and goroutines that free take turns on a processor,
 	// its bins overflow and run empty without end. Holding more than is live is no cure.
 	if earned > 0 && int64(limit) <= inUse-l.set.heldByProcs(c) {
@@ -52,16 +50,16 @@ func (l *Local) Missed(c depot.Class, inUse int64) (want int) {
 		limit = max(limit, min(want, usualLimit(c)))
 	}
 	l.raise(c, b, limit)
-	want = min(want, max(int(b.limit), 1))
-	b.batch, b.putsAtRefill = uint16(want), uint32(b.puts)
+	want = min(want, max(b.limit(), 1))
+	b.batch, b.putsAtRefill = uint16(want), uint16(b.puts)
 	return want
 }
 
 // Stock adds as many blocks from the end of batch as fit, and returns the others.
 func (l *Local) Stock(c depot.Class, batch []uintptr) (rest []uintptr) {
 	b := l.Bin(c)
-	cut := max(len(batch)-(int(b.limit)-len(b.blocks)), 0)
-	b.blocks = append(b.blocks, batch[cut:]...)
+	cut := max(len(batch)-(b.limit()-b.len()), 0)
+	b.add(batch[cut:])
 	return batch[:cut]
 }
 
@@ -72,11 +70,11 @@ func (l *Local) MakeRoom(c depot.Class, buf []uintptr) (batch []uintptr) {
 		l.runs = new(runBins)
 	}
 	b := l.existing(c)
-	if b.HasRoom() || l.raise(c, b, min(max(2*int(b.limit), 2), usualLimit(c))) {
+	if b.HasRoom() || l.raise(c, b, min(max(2*b.limit(), 2), usualLimit(c))) {
 		return nil
 	}
 	if c.Small() {
-		batch = buf[:copy(buf, b.blocks[:(len(b.blocks)+1)/2])]
+		batch = buf[:copy(buf, b.blocks()[:(b.len()+1)/2])]
 		b.dropOldest(len(batch))
 	}
 	b.overflowed = uint16(min(int(b.overflowed)+max(len(batch), 1), maxLimit))
@@ -89,64 +87,57 @@ type Sink func(c depot.Class, blocks []uintptr)
 // Flush empties every bin, and takes its limit back to zero.
 func (l *Local) Flush(sink Sink) {
 	for c, b := range l.bins() {
-		l.lower(c, b, 0, len(b.blocks), sink)
+		l.lower(c, b, 0, b.len(), sink)
 	}
 }
 
 // Forget drops the blocks of small class c, for a repair that finds them by their headers.
 func (l *Local) Forget(c depot.Class) {
 	b := l.Bin(c)
-	b.dropOldest(len(b.blocks))
+	b.dropOldest(b.len())
 }
 
 // scavenge takes out the blocks that have not been needed since the last call. If
 // halve is set, it also halves the limits.
 func (l *Local) scavenge(halve bool, sink Sink) {
 	for c, b := range l.bins() {
-		limit, calls := int(b.limit-b.floor), uint32(b.gets+b.puts)
+		limit := b.limit() - b.unused()
 		switch {
-		case calls == b.callsAtScavenge:
+		case b.batch == 0 && b.putsAtRefill == uint16(b.puts) && b.unused() == b.len(): // it has had no call
 			limit = 0
 		case halve:
 			limit /= 2
 		}
-		l.lower(c, b, limit, max(int(b.floor), len(b.blocks)-limit), sink)
-		b.floor, b.callsAtScavenge = int32(len(b.blocks)), calls
+		l.lower(c, b, limit, max(b.unused(), b.len()-limit), sink)
+		b.floor, b.batch, b.putsAtRefill = b.top, 0, uint16(b.puts)
 	}
 }
 
 // raise sets a higher limit, if the budget allows, and reports whether it did.
 func (l *Local) raise(c depot.Class, b *Bin, limit int) bool {
 	limit = min(limit, maxLimit)
-	cost := int64(limit-int(b.limit)) * l.set.blockSize(c)
+	cost := int64(limit-b.limit()) * l.set.blockSize(c)
 	if cost <= 0 || !l.set.budget.charge(cost) {
 		return false
 	}
 	l.charged += cost
-	b.limit = int32(limit)
-	b.blocks = slices.Grow(b.blocks, max(limit, 8)-len(b.blocks)) // 8 fill a cache line
+	b.setLimit(limit)
 	return true
 }
 
 // lower gives the n oldest blocks to sink, and sets a limit that is no higher.
 func (l *Local) lower(c depot.Class, b *Bin, limit, n int, sink Sink) {
 	if n > 0 {
-		sink(c, b.blocks[:n])
+		sink(c, b.blocks()[:n])
 		b.dropOldest(n)
 	}
-	if !c.Small() && len(b.blocks) == 0 {
+	if !c.Small() && b.len() == 0 {
 		l.runs.stocked &^= 1 << (c - depot.FirstLarge)
 	}
-	if refund := int64(int(b.limit)-limit) * l.set.blockSize(c); refund > 0 {
+	if refund := int64(b.limit()-limit) * l.set.blockSize(c); refund > 0 {
 		l.charged -= refund
 		l.set.budget.used.Add(-refund)
 	}
-	if b.limit, b.overflowed = int32(limit), 0; limit == 0 {
-		b.batch = 0
-	}
-}
-
-func (b *Bin) dropOldest(n int) {
-	b.blocks = b.blocks[:copy(b.blocks, b.blocks[n:])]
-	b.floor = max(b.floor-int32(n), 0)
+	b.setLimit(limit)
+	b.overflowed, b.batch = 0, 0
 }

@@ -18,48 +18,30 @@ import (
 	"github.com/offheap/offheap/slab"
 )
 
-// A Bin is the free blocks of one class, oldest first: payload addresses, or for
-// runs, pages.Refs. They are in an array, not linked through their headers, so that the
-// CPU can fetch the headers of several at once.
-//
-//	0 <= floor <= len(blocks) <= limit <= cap(blocks)
-//
-// The zero Bin has no room, so the first free after a flush takes a slow path,
-// which tells the heap that it is in use again.
-type Bin struct {
-	blocks     []uintptr
-	floor      int32 // blocks that have lain unused since the last scavenge
-	limit      int32
-	gets, puts int64
-
-	putsAtRefill, callsAtScavenge uint32
-	batch                         uint16 // the size of the last refill
-	overflowed                    uint16 // blocks that it lately had no room for
-}
-
 // A Local is one cache. Its methods need sole use of it: a [Lease], or a [Set]
 // that is suspended. They neither block nor panic.
 //
 //	live bytes = granted - untilSample - freed
 type Local struct {
-	_    [64]byte // keeps neighbours in memory off its cache lines
-	Busy proc.Busy
-	open atomic.Bool
-	Key  header.Key
+	_     [56]byte // keeps neighbours off its cache lines; the runtime's own 8 make it a whole one
+	small [slab.NumClasses]Bin
 
+	Busy        proc.Busy
+	open        atomic.Bool
+	Key         header.Key
 	untilSample int64 // bytes that may be allocated before the next sample
 	freed       int64
 	runs        *runBins // nil until a run comes
 	reach       uint64   // a bit for each large class, from the right one up, that may serve a request
-	set         *Set
-	granted     int64
-	charged     int64 // its share of the budget
-	small       [slab.NumClasses]Bin
+
+	set     *Set
+	granted int64
+	charged int64 // its share of the budget
+	proc    int   // index in Set.perProc, or -1 for one with an owner
 
 	// For Evict: the bytes that had passed through it, and since which call that is so.
 	lastTraffic, stillSince int64
-
-	proc int // index in Set.perProc, or -1 for one with an owner
+	_                       [64]byte
 }
 
 // The fast paths are put together from the next few methods, each small enough to
@@ -71,39 +53,19 @@ func (l *Local) Open() bool { return l.open.Load() }
 // Bin returns the bin of a small class. That of class 0 is empty and has no room.
 func (l *Local) Bin(c depot.Class) *Bin { return &l.small[c] }
 
-// Ready reports whether b has a block above its floor.
-func (b *Bin) Ready() bool { return len(b.blocks) > int(b.floor) }
-
-// Top returns the newest block of a bin that is Ready.
-func (b *Bin) Top() uintptr { return b.blocks[len(b.blocks)-1] }
-
-// HasRoom reports whether b can take another block.
-func (b *Bin) HasRoom() bool { return len(b.blocks) < int(b.limit) }
-
 // Unsampled reports whether n bytes can be allocated without a sample falling due.
 func (l *Local) Unsampled(n int) bool { return l.untilSample >= int64(n) }
 
 // Pop records that b's top block now serves n bytes.
 func (l *Local) Pop(b *Bin, n int) {
-	b.blocks = b.blocks[:len(b.blocks)-1]
-	b.gets++
+	b.pop()
 	l.untilSample -= int64(n)
 }
 
 // Push records that a block which served n bytes came back to b, which has room.
 func (l *Local) Push(b *Bin, block uintptr, n int) {
-	top := len(b.blocks)
-	b.blocks = b.blocks[:top+1]
-	b.blocks[top] = block
-	b.puts++
+	b.push(block)
 	l.freed += int64(n)
-}
-
-// Dig makes the top block Ready, if there is one, by lowering the floor.
-func (b *Bin) Dig() {
-	if b.floor > 0 && !b.Ready() {
-		b.floor--
-	}
 }
 
 // Exempt gives n bytes back to the count that runs down to the next sample. It

@@ -44,18 +44,17 @@ func (l *Local) PopRun(c depot.Class, n int, s header.State) uintptr {
 		}
 	}
 	b := &r.bins[from]
-	if len(b.blocks) == 0 {
+	if own >= numLarge && b.len() == 0 {
 		return 0
 	}
 	span := pages.Ref(b.Top()).Span()
 	l.Pop(b, n)
-	left := len(b.blocks)
-	b.floor = min(b.floor, int32(left))
+	b.floor = min(b.floor, b.top)
 	depot.ClaimRun(span, n, s)
 
 	if own < numLarge { // whether it is a loan is a toss-up, so this has no branch
 		lent := min(from-own, 1)
-		r.stocked &^= uint64(1-min(left, 1)) << (from & 63)
+		r.stocked &^= uint64(1-min(b.top-b.first(), 1)) << (from & 63)
 		r.loans[c] += int32(lent)
 		r.mostLoans[own] = max(r.mostLoans[own], r.loans[c])
 		span.LentTo = uint8(c * lent)

@@ -66,6 +66,9 @@ func (s *Set) Pinned(id int) *Local {
 	return nil
 }
 
+// Of is Pinned for an id that is known to be under proc.Max.
+func (s *Set) Of(id int) *Local { return s.perProc[id].Load() }
+
 // A Lease is brief sole use of a cache. Its holder must not block or panic.
 type Lease struct {
 	*Local         // nil if there is no open cache to use

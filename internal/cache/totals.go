@@ -46,7 +46,7 @@ func (t *Totals) addBins(s *Set, first depot.Class, bins []Bin) {
 		b, c := &bins[i], first+depot.Class(i)
 		t.Classes[c].Frees += b.puts
 		t.Classes[c].Allocs += b.gets
-		if n := len(b.blocks); n > 0 {
+		if n := b.len(); n > 0 {
 			t.FreeBytes += int64(n) * s.blockSize(c)
 		}
 	}
@@ -60,9 +60,9 @@ func (s *Set) heldByProcs(c depot.Class) (n int64) {
 		switch l := s.perProc[id].Load(); {
 		case l == nil:
 		case c < depot.FirstLarge:
-			n += int64(len(l.small[c].blocks))
+			n += int64(l.small[c].len())
 		case l.runs != nil:
-			n += int64(len(l.runs.bins[c-depot.FirstLarge].blocks))
+			n += int64(l.runs.bins[c-depot.FirstLarge].len())
 		}
 	}
 	return n
@@ -72,7 +72,7 @@ func (s *Set) heldByProcs(c depot.Class) (n int64) {
 func Holdings(locals []*Local, c depot.Class) (blocks []uintptr) {
 	for _, l := range locals {
 		if c < depot.FirstHuge && l.existing(c) != nil {
-			blocks = append(blocks, l.existing(c).blocks...)
+			blocks = append(blocks, l.existing(c).blocks()...)
 		}
 	}
 	return blocks

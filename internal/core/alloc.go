@@ -11,12 +11,6 @@ import (
 	"github.com/offheap/offheap/internal/mem"
 )
 
-// Alloc returns n zeroed bytes.
-func (h *Heap) Alloc(n int) ([]byte, error) { return h.Allocate(n, true) }
-
-// AllocRaw returns n bytes that may hold anything.
-func (h *Heap) AllocRaw(n int) ([]byte, error) { return h.Allocate(n, false) }
-
 // TryAlloc is AllocRaw for a caller that can make room by itself. It never falls back,
 // and its ErrExhausted does not count as a failure.
 func (h *Heap) TryAlloc(n int) ([]byte, error) {

@@ -28,12 +28,6 @@ func (h *Heap) NewCache() *Cache {
 // Heap returns the heap that c leads to.
 func (c *Cache) Heap() *Heap { return c.heap }
 
-// Alloc returns n zeroed bytes.
-func (c *Cache) Alloc(n int) ([]byte, error) { return c.Allocate(n, true) }
-
-// AllocRaw returns n bytes that may hold anything.
-func (c *Cache) AllocRaw(n int) ([]byte, error) { return c.Allocate(n, false) }
-
 func (c *Cache) allocSlow(r *request) ([]byte, error) {
 	if c.closed {
 		return nil, ErrClosed

@@ -18,8 +18,8 @@ import (
 // pop takes l's top block of a small class for n bytes, and gives it a state. It returns
 // 0 if no block is ready, or if that one is damaged.
 func pop(l *cache.Local, class depot.Class, n int, state header.State) uintptr {
-	if bin := l.Bin(class); bin.Ready() && header.Of(bin.Top()).State(l.Key) == header.Free {
-		addr := bin.Top()
+	bin := l.Bin(class)
+	if addr := bin.Top(); bin.Ready() && header.Of(addr).State(l.Key) == header.Free {
 		header.Of(addr).Claim(header.Free, state, n)
 		l.Pop(bin, n)
 		return addr
@@ -41,40 +41,73 @@ func (h *Heap) pushSmall(l *cache.Local, class depot.Class, start uintptr, owner
 	state := header.Of(addr).State(l.Key)
 	if bin := l.Bin(class); bin.HasRoom() && (owner == header.Live && depot.StartsAt(addr, state, start) || addr == start && state == owner) && header.Of(addr).State(l.Key) == state {
 		size := header.Of(addr).Len()
-		header.Of(addr).Claim(state, header.Free, size)
+		header.Of(addr).Mark(state, header.Free)
 		l.Push(bin, addr, size)
 		return true
 	}
 	return false
 }
 
-// Allocate returns n bytes, which are zero if zero is set.
-func (h *Heap) Allocate(n int, zero bool) ([]byte, error) {
+// AllocRaw returns n bytes that may hold anything.
+func (h *Heap) AllocRaw(n int) ([]byte, error) {
 	caches := &h.caches // a nil heap must panic before the pin, where it would be fatal
 	id := proc.Pin()
-	if l := caches.Pinned(id); l != nil {
-		if l.Busy.Enter(); l.Open() {
-			if uint(n-1) < slab.MaxSize {
-				if bin := l.Bin(depot.Class(slab.ClassOf(n))); bin.Ready() && header.Of(bin.Top()).State(l.Key) == header.Free && l.Unsampled(n) {
-					addr := bin.Top()
-					header.Of(addr).Claim(header.Free, header.Live, n)
-					l.Pop(bin, n)
-					l.Busy.Exit()
-					proc.Unpin(id)
-					return block(addr, n, zero), nil
-				}
-			} else if uint(n-1) < depot.MaxLarge && l.Unsampled(n) {
-				if addr := l.PopRun(depot.LargeClassOf(n), n, header.Live); addr != 0 {
-					l.Busy.Exit()
-					proc.Unpin(id)
-					return block(addr, n, zero), nil
+	if uint(id) < proc.Max {
+		if l := caches.Of(id); l != nil {
+			if l.Busy.Enter(); l.Open() {
+				if uint(n-1) < slab.MaxSize {
+					bin := l.Bin(depot.Class(slab.ClassOf(n)))
+					if addr := bin.Top(); bin.Ready() && l.Unsampled(n) && header.Of(addr).State(l.Key) == header.Free {
+						header.Of(addr).Claim(header.Free, header.Live, n)
+						l.Pop(bin, n)
+						l.Busy.Exit()
+						proc.Unpin(id)
+						return block(addr, n, false), nil
+					}
+				} else if uint(n-1) < depot.MaxLarge && l.Unsampled(n) {
+					if addr := l.PopRun(depot.LargeClassOf(n), n, header.Live); addr != 0 {
+						l.Busy.Exit()
+						proc.Unpin(id)
+						return block(addr, n, false), nil
+					}
 				}
 			}
+			l.Busy.Exit()
 		}
-		l.Busy.Exit()
 	}
 	proc.Unpin(id)
-	return h.allocSlow(&request{n: n, zero: zero, owner: header.Live})
+	return h.allocSlow(&request{n: n, zero: false, owner: header.Live})
+}
+
+// Alloc returns n zeroed bytes.
+func (h *Heap) Alloc(n int) ([]byte, error) {
+	caches := &h.caches // a nil heap must panic before the pin, where it would be fatal
+	id := proc.Pin()
+	if uint(id) < proc.Max {
+		if l := caches.Of(id); l != nil {
+			if l.Busy.Enter(); l.Open() {
+				if uint(n-1) < slab.MaxSize {
+					bin := l.Bin(depot.Class(slab.ClassOf(n)))
+					if addr := bin.Top(); bin.Ready() && l.Unsampled(n) && header.Of(addr).State(l.Key) == header.Free {
+						header.Of(addr).Claim(header.Free, header.Live, n)
+						l.Pop(bin, n)
+						l.Busy.Exit()
+						proc.Unpin(id)
+						return block(addr, n, true), nil
+					}
+				} else if uint(n-1) < depot.MaxLarge && l.Unsampled(n) {
+					if addr := l.PopRun(depot.LargeClassOf(n), n, header.Live); addr != 0 {
+						l.Busy.Exit()
+						proc.Unpin(id)
+						return block(addr, n, true), nil
+					}
+				}
+			}
+			l.Busy.Exit()
+		}
+	}
+	proc.Unpin(id)
+	return h.allocSlow(&request{n: n, zero: true, owner: header.Live})
 }
 
 // Free gives back the block that starts at b's first byte.
@@ -85,27 +118,33 @@ func (h *Heap) Free(b []byte) error {
 	}
 	caches := &h.caches // a nil heap must panic before the pin, where it would be fatal
 	id := proc.Pin()
-	if l := caches.Pinned(id); l != nil {
-		if l.Busy.Enter(); l.Open() {
-			class := h.classAt(addr)
-			if class < depot.FirstLarge && depot.HasHeader(addr) {
-				if bin := l.Bin(class); bin.HasRoom() && header.Of(addr).State(l.Key) == header.Live {
-					size := header.Of(addr).Len()
-					header.Of(addr).Claim(header.Live, header.Free, size)
-					l.Push(bin, addr, size)
+	if uint(id) < proc.Max {
+		if l := caches.Of(id); l != nil {
+			if l.Busy.Enter(); l.Open() {
+				if leaf := h.pages.Probe(addr); leaf != nil && leaf.Covers(addr) {
+					if class := depot.Class(leaf.Class(addr)); class < depot.FirstLarge && depot.HasHeader(addr) {
+						if bin := l.Bin(class); bin.HasRoom() && header.Of(addr).State(l.Key) == header.Live {
+							size := header.Of(addr).Len()
+							header.Of(addr).Mark(header.Live, header.Free)
+							l.Push(bin, addr, size)
+							l.Busy.Exit()
+							proc.Unpin(id)
+							return nil
+						}
+					} else if class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, leaf.Span(addr), header.Live) {
+						l.Busy.Exit()
+						proc.Unpin(id)
+						return nil
+					}
+				}
+				if h.pushAny(l, addr, header.Live) {
 					l.Busy.Exit()
 					proc.Unpin(id)
 					return nil
 				}
 			}
-			if class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, h.pages.RunAt(addr).Span(), header.Live) ||
-				class.Small() && h.pushSmall(l, class, addr, header.Live) {
-				l.Busy.Exit()
-				proc.Unpin(id)
-				return nil
-			}
+			l.Busy.Exit()
 		}
-		l.Busy.Exit()
 	}
 	proc.Unpin(id)
 	return h.freeSlow(release{addr: addr, sizeHint: sizeHint, owner: header.Live})
@@ -123,54 +162,81 @@ func (h *Heap) allocAligned(n, align int) ([]byte, error) {
 	}
 	caches := &h.caches // a nil heap must panic before the pin, where it would be fatal
 	id := proc.Pin()
-	if l := caches.Pinned(id); l != nil {
-		if l.Busy.Enter(); l.Open() {
-			if class < depot.FirstLarge {
-				if bin := l.Bin(class); bin.Ready() && header.Of(bin.Top()).State(l.Key) == header.Free && l.Unsampled(n) {
-					addr := bin.Top()
-					header.Of(addr).Claim(header.Free, state, n)
-					l.Pop(bin, n)
-					l.Busy.Exit()
-					proc.Unpin(id)
-					return block(depot.Pad(h.key, addr, align), n, true), nil
-				}
-			} else if l.Unsampled(n) {
-				if addr := l.PopRun(class, n, state); addr != 0 {
-					l.Busy.Exit()
-					proc.Unpin(id)
-					return block(addr, n, true), nil
+	if uint(id) < proc.Max {
+		if l := caches.Of(id); l != nil {
+			if l.Busy.Enter(); l.Open() {
+				if class < depot.FirstLarge {
+					bin := l.Bin(class)
+					if addr := bin.Top(); bin.Ready() && l.Unsampled(n) && header.Of(addr).State(l.Key) == header.Free {
+						header.Of(addr).Claim(header.Free, state, n)
+						l.Pop(bin, n)
+						l.Busy.Exit()
+						proc.Unpin(id)
+						return block(depot.Pad(h.key, addr, align), n, true), nil
+					}
+				} else if l.Unsampled(n) {
+					if addr := l.PopRun(class, n, state); addr != 0 {
+						l.Busy.Exit()
+						proc.Unpin(id)
+						return block(addr, n, true), nil
+					}
 				}
 			}
+			l.Busy.Exit()
 		}
-		l.Busy.Exit()
 	}
 	proc.Unpin(id)
 	return h.allocSlow(&request{n: n, align: align, zero: true, owner: header.Live})
 }
 
-// Allocate returns n bytes, which are zero if zero is set.
-func (c *Cache) Allocate(n int, zero bool) ([]byte, error) {
+// AllocRaw returns n bytes that may hold anything.
+func (c *Cache) AllocRaw(n int) ([]byte, error) {
 	l := c.local
 	if l.Busy.Enter(); l.Open() {
 		if uint(n-1) < slab.MaxSize {
-			if bin := l.Bin(depot.Class(slab.ClassOf(n))); bin.Ready() && header.Of(bin.Top()).State(l.Key) == header.Free && l.Unsampled(n) {
-				addr := bin.Top()
+			bin := l.Bin(depot.Class(slab.ClassOf(n)))
+			if addr := bin.Top(); bin.Ready() && l.Unsampled(n) && header.Of(addr).State(l.Key) == header.Free {
 				header.Of(addr).Claim(header.Free, header.Live, n)
 				l.Pop(bin, n)
 				l.Busy.Exit()
 				runtime.KeepAlive(c)
-				return block(addr, n, zero), nil
+				return block(addr, n, false), nil
 			}
 		} else if uint(n-1) < depot.MaxLarge && l.Unsampled(n) {
 			if addr := l.PopRun(depot.LargeClassOf(n), n, header.Live); addr != 0 {
 				l.Busy.Exit()
 				runtime.KeepAlive(c)
-				return block(addr, n, zero), nil
+				return block(addr, n, false), nil
 			}
 		}
 	}
 	l.Busy.Exit()
-	return c.allocSlow(&request{n: n, zero: zero, owner: header.Live})
+	return c.allocSlow(&request{n: n, zero: false, owner: header.Live})
+}
+
+// Alloc returns n zeroed bytes.
+func (c *Cache) Alloc(n int) ([]byte, error) {
+	l := c.local
+	if l.Busy.Enter(); l.Open() {
+		if uint(n-1) < slab.MaxSize {
+			bin := l.Bin(depot.Class(slab.ClassOf(n)))
+			if addr := bin.Top(); bin.Ready() && l.Unsampled(n) && header.Of(addr).State(l.Key) == header.Free {
+				header.Of(addr).Claim(header.Free, header.Live, n)
+				l.Pop(bin, n)
+				l.Busy.Exit()
+				runtime.KeepAlive(c)
+				return block(addr, n, true), nil
+			}
+		} else if uint(n-1) < depot.MaxLarge && l.Unsampled(n) {
+			if addr := l.PopRun(depot.LargeClassOf(n), n, header.Live); addr != 0 {
+				l.Busy.Exit()
+				runtime.KeepAlive(c)
+				return block(addr, n, true), nil
+			}
+		}
+	}
+	l.Busy.Exit()
+	return c.allocSlow(&request{n: n, zero: true, owner: header.Live})
 }
 
 // Free gives back the block that starts at b's first byte.
@@ -181,19 +247,23 @@ func (c *Cache) Free(b []byte) error {
 	}
 	l := c.local
 	if l.Busy.Enter(); l.Open() {
-		class := c.heap.classAt(addr)
-		if class < depot.FirstLarge && depot.HasHeader(addr) {
-			if bin := l.Bin(class); bin.HasRoom() && header.Of(addr).State(l.Key) == header.Live {
-				size := header.Of(addr).Len()
-				header.Of(addr).Claim(header.Live, header.Free, size)
-				l.Push(bin, addr, size)
+		if leaf := c.heap.pages.Probe(addr); leaf != nil && leaf.Covers(addr) {
+			if class := depot.Class(leaf.Class(addr)); class < depot.FirstLarge && depot.HasHeader(addr) {
+				if bin := l.Bin(class); bin.HasRoom() && header.Of(addr).State(l.Key) == header.Live {
+					size := header.Of(addr).Len()
+					header.Of(addr).Mark(header.Live, header.Free)
+					l.Push(bin, addr, size)
+					l.Busy.Exit()
+					runtime.KeepAlive(c)
+					return nil
+				}
+			} else if class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, leaf.Span(addr), header.Live) {
 				l.Busy.Exit()
 				runtime.KeepAlive(c)
 				return nil
 			}
 		}
-		if class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, c.heap.pages.RunAt(addr).Span(), header.Live) ||
-			class.Small() && c.heap.pushSmall(l, class, addr, header.Live) {
+		if c.heap.pushAny(l, addr, header.Live) {
 			l.Busy.Exit()
 			runtime.KeepAlive(c)
 			return nil
@@ -207,23 +277,31 @@ func (c *Cache) Free(b []byte) error {
 func (p *Pool) Get() (unsafe.Pointer, error) {
 	caches := &p.heap.caches // a nil heap must panic before the pin, where it would be fatal
 	id := proc.Pin()
-	if l := caches.Pinned(id); l != nil {
-		if l.Busy.Enter(); l.Open() {
-			if s := p.shardAt(id); s != nil {
-				if bin := l.Bin(p.class); bin.Ready() && header.Of(bin.Top()).State(l.Key) == header.Free && l.Unsampled(p.size) && s.tryTake() {
-					addr := bin.Top()
-					header.Of(addr).Claim(header.Free, p.owner, p.size)
-					l.Pop(bin, p.size)
-					s.gets++
-					l.Busy.Exit()
-					proc.Unpin(id)
-					return zeroed(addr, p.size), nil
+	if uint(id) < proc.Max {
+		if l := caches.Of(id); l != nil {
+			if l.Busy.Enter(); l.Open() {
+				if uint(id) < uint(len(p.shards)) {
+					s := &p.shards[id]
+					size := p.size
+					bin := l.Bin(p.class)
+					if addr := bin.Top(); bin.Ready() && s.spare > 0 && l.Unsampled(size) && header.Of(addr).State(l.Key) == header.Free {
+						header.Of(addr).Claim(header.Free, p.owner, size)
+						l.Pop(bin, size)
+						s.spare--
+						s.gets++
+						l.Busy.Exit()
+						proc.Unpin(id)
+						return zeroed(addr, size), nil
+					}
 				}
 			}
+			l.Busy.Exit()
 		}
-		l.Busy.Exit()
 	}
 	proc.Unpin(id)
+	if p.quota != nil {
+		return p.getCapped()
+	}
 	return p.getSlow(route{})
 }
 
@@ -232,21 +310,87 @@ func (p *Pool) Put(obj unsafe.Pointer) error {
 	addr := uintptr(obj)
 	caches := &p.heap.caches // a nil heap must panic before the pin, where it would be fatal
 	id := proc.Pin()
-	if l := caches.Pinned(id); l != nil {
-		if l.Busy.Enter(); l.Open() {
-			if s := p.shardAt(id); s != nil && s.canGive() {
-				if bin := l.Bin(p.class); bin.HasRoom() && p.heap.classAt(addr) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner {
-					size := header.Of(addr).Len()
-					header.Of(addr).Claim(p.owner, header.Free, size)
-					l.Push(bin, addr, size)
-					s.give()
-					l.Busy.Exit()
-					proc.Unpin(id)
-					return nil
+	if uint(id) < proc.Max {
+		if l := caches.Of(id); l != nil {
+			if l.Busy.Enter(); l.Open() {
+				if uint(id) < uint(len(p.shards)) {
+					s := &p.shards[id]
+					if leaf := p.heap.pages.Probe(addr); s.spare < s.room && leaf != nil && leaf.Covers(addr) {
+						if bin := l.Bin(p.class); bin.HasRoom() && depot.Class(leaf.Class(addr)) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner {
+							size := header.Of(addr).Len()
+							header.Of(addr).Mark(p.owner, header.Free)
+							l.Push(bin, addr, size)
+							s.spare++
+							l.Busy.Exit()
+							proc.Unpin(id)
+							return nil
+						}
+					}
 				}
 			}
+			l.Busy.Exit()
 		}
-		l.Busy.Exit()
+	}
+	proc.Unpin(id)
+	if p.quota != nil {
+		return p.putCapped(obj)
+	}
+	return p.putSlow(route{}, obj)
+}
+
+// getCapped is Get for a pool with a capacity.
+func (p *Pool) getCapped() (unsafe.Pointer, error) {
+	caches := &p.heap.caches // a nil heap must panic before the pin, where it would be fatal
+	id := proc.Pin()
+	if uint(id) < proc.Max {
+		if l := caches.Of(id); l != nil {
+			if l.Busy.Enter(); l.Open() {
+				if uint(id) < uint(len(p.shards)) {
+					s := &p.shards[id]
+					size := p.size
+					bin := l.Bin(p.class)
+					if addr := bin.Top(); bin.Ready() && l.Unsampled(size) && header.Of(addr).State(l.Key) == header.Free && s.tray.tryTake() {
+						header.Of(addr).Claim(header.Free, p.owner, size)
+						l.Pop(bin, size)
+						s.gets++
+						l.Busy.Exit()
+						proc.Unpin(id)
+						return zeroed(addr, size), nil
+					}
+				}
+			}
+			l.Busy.Exit()
+		}
+	}
+	proc.Unpin(id)
+	return p.getSlow(route{})
+}
+
+// putCapped is Put for a pool with a capacity.
+func (p *Pool) putCapped(obj unsafe.Pointer) error {
+	addr := uintptr(obj)
+	caches := &p.heap.caches // a nil heap must panic before the pin, where it would be fatal
+	id := proc.Pin()
+	if uint(id) < proc.Max {
+		if l := caches.Of(id); l != nil {
+			if l.Busy.Enter(); l.Open() {
+				if uint(id) < uint(len(p.shards)) {
+					s := &p.shards[id]
+					if leaf := p.heap.pages.Probe(addr); leaf != nil && leaf.Covers(addr) {
+						if bin := l.Bin(p.class); bin.HasRoom() && depot.Class(leaf.Class(addr)) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner {
+							size := header.Of(addr).Len()
+							header.Of(addr).Mark(p.owner, header.Free)
+							l.Push(bin, addr, size)
+							s.tray.gives.Add(1)
+							l.Busy.Exit()
+							proc.Unpin(id)
+							return nil
+						}
+					}
+				}
+			}
+			l.Busy.Exit()
+		}
 	}
 	proc.Unpin(id)
 	return p.putSlow(route{}, obj)
@@ -257,19 +401,25 @@ func (c *PoolCache) Get() (unsafe.Pointer, error) {
 	p := c.pool
 	l := c.local
 	if l.Busy.Enter(); l.Open() {
-		if s := c.shard; s != nil {
-			if bin := l.Bin(p.class); bin.Ready() && header.Of(bin.Top()).State(l.Key) == header.Free && l.Unsampled(p.size) && s.tryTake() {
-				addr := bin.Top()
-				header.Of(addr).Claim(header.Free, p.owner, p.size)
-				l.Pop(bin, p.size)
+		{
+			s := c.shard
+			size := p.size
+			bin := l.Bin(p.class)
+			if addr := bin.Top(); bin.Ready() && s.spare > 0 && l.Unsampled(size) && header.Of(addr).State(l.Key) == header.Free {
+				header.Of(addr).Claim(header.Free, p.owner, size)
+				l.Pop(bin, size)
+				s.spare--
 				s.gets++
 				l.Busy.Exit()
 				runtime.KeepAlive(c)
-				return zeroed(addr, p.size), nil
+				return zeroed(addr, size), nil
 			}
 		}
 	}
 	l.Busy.Exit()
+	if p.quota != nil {
+		return c.getCapped()
+	}
 	return c.getSlow()
 }
 
@@ -278,15 +428,68 @@ func (c *PoolCache) Put(obj unsafe.Pointer) error {
 	addr, p := uintptr(obj), c.pool
 	l := c.local
 	if l.Busy.Enter(); l.Open() {
-		if s := c.shard; s != nil && s.canGive() {
-			if bin := l.Bin(p.class); bin.HasRoom() && p.heap.classAt(addr) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner {
-				size := header.Of(addr).Len()
-				header.Of(addr).Claim(p.owner, header.Free, size)
-				l.Push(bin, addr, size)
-				s.give()
+		{
+			s := c.shard
+			if leaf := p.heap.pages.Probe(addr); s.spare < s.room && leaf != nil && leaf.Covers(addr) {
+				if bin := l.Bin(p.class); bin.HasRoom() && depot.Class(leaf.Class(addr)) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner {
+					size := header.Of(addr).Len()
+					header.Of(addr).Mark(p.owner, header.Free)
+					l.Push(bin, addr, size)
+					s.spare++
+					l.Busy.Exit()
+					runtime.KeepAlive(c)
+					return nil
+				}
+			}
+		}
+	}
+	l.Busy.Exit()
+	if p.quota != nil {
+		return c.putCapped(obj)
+	}
+	return c.putSlow(obj)
+}
+
+// getCapped is Get for a pool with a capacity.
+func (c *PoolCache) getCapped() (unsafe.Pointer, error) {
+	p := c.pool
+	l := c.local
+	if l.Busy.Enter(); l.Open() {
+		{
+			s := c.shard
+			size := p.size
+			bin := l.Bin(p.class)
+			if addr := bin.Top(); bin.Ready() && l.Unsampled(size) && header.Of(addr).State(l.Key) == header.Free && s.tray.tryTake() {
+				header.Of(addr).Claim(header.Free, p.owner, size)
+				l.Pop(bin, size)
+				s.gets++
 				l.Busy.Exit()
 				runtime.KeepAlive(c)
-				return nil
+				return zeroed(addr, size), nil
+			}
+		}
+	}
+	l.Busy.Exit()
+	return c.getSlow()
+}
+
+// putCapped is Put for a pool with a capacity.
+func (c *PoolCache) putCapped(obj unsafe.Pointer) error {
+	addr, p := uintptr(obj), c.pool
+	l := c.local
+	if l.Busy.Enter(); l.Open() {
+		{
+			s := c.shard
+			if leaf := p.heap.pages.Probe(addr); leaf != nil && leaf.Covers(addr) {
+				if bin := l.Bin(p.class); bin.HasRoom() && depot.Class(leaf.Class(addr)) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner {
+					size := header.Of(addr).Len()
+					header.Of(addr).Mark(p.owner, header.Free)
+					l.Push(bin, addr, size)
+					s.tray.gives.Add(1)
+					l.Busy.Exit()
+					runtime.KeepAlive(c)
+					return nil
+				}
 			}
 		}
 	}

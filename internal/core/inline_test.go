@@ -23,11 +23,11 @@ func TestFastPathsInlineTheirHelpers(t *testing.T) {
 	listing, err := exec.Command("go", "build", "-gcflags=-S", ".", "./testdata/fastpaths").CombinedOutput()
 	require.NoError(t, err, "%s", listing)
 
-	const helpers = `^runtime\.(procPin|procUnpin|memclr|morestack|panic|gcWriteBarrier)|Slow$|\.(PopRun|PushRun|pushSmall)$`
+	const helpers = `^runtime\.(procPin|procUnpin|memclr|morestack|panic|gcWriteBarrier)|Slow$|\.(PopRun|PushRun|pushAny|getCapped|putCapped)$`
 	call := regexp.MustCompile(`\tCALL\t(\S+)\(SB\)`)
 	for name, allowed := range map[string]string{
-		`core\.\(\*Heap\)\.Allocate`: helpers, `core\.\(\*Heap\)\.Free`: helpers,
-		`core\.\(\*Cache\)\.Allocate`: helpers, `core\.\(\*Cache\)\.Free`: helpers,
+		`core\.\(\*Heap\)\.Alloc(Raw)?`: helpers, `core\.\(\*Heap\)\.Free`: helpers,
+		`core\.\(\*Cache\)\.Alloc(Raw)?`: helpers, `core\.\(\*Cache\)\.Free`: helpers,
 		`core\.\(\*Pool\)\.Get`: helpers, `core\.\(\*Pool\)\.Put`: helpers,
 		`core\.\(\*PoolCache\)\.Get`: helpers, `core\.\(\*PoolCache\)\.Put`: helpers,
 		`fastpaths\.Use`: `/core\.|^runtime\.morestack`,

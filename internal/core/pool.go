@@ -43,36 +43,18 @@ type Pool struct {
 // A poolShard is one cache's share of a pool's counts. It is used only under a lease
 // on that cache.
 type poolShard struct {
-	spare int32 // credits
-	tray  *tray // in a pool with a capacity
-	gets  int64
-	_     [104]byte // off its neighbours' cache lines
+	spare, room int32 // credits, in a pool that grows
+	tray        *tray // in a pool with a capacity
+	gets        int64
+	_           [104]byte // off its neighbours' cache lines
 }
 
-// The fast paths use the next four.
-
-func (p *Pool) shardAt(id int) *poolShard {
-	if uint(id) < uint(len(p.shards)) {
-		return &p.shards[id]
-	}
-	return nil
-}
-
-func (s *poolShard) tryTake() bool {
-	if s.spare > 0 {
-		s.spare--
-		return true
-	}
-	return s.tray != nil && s.tray.tryTake()
-}
-
-func (s *poolShard) canGive() bool { return s.spare < maxSpareCredits }
-
-func (s *poolShard) give() {
-	if s.tray != nil {
-		s.tray.gives.Add(1)
+// initShard prepares the ith shard of its kind.
+func (p *Pool) initShard(s *poolShard, i int) {
+	if p.quota != nil {
+		s.tray = p.quota.tray(i)
 	} else {
-		s.spare++
+		s.room = maxSpareCredits
 	}
 }
 
@@ -115,9 +97,9 @@ func (h *Heap) NewPool(size, capacity int, hooks PoolHooks) (*Pool, error) {
 	if capacity > 0 {
 		p.quota = &quota{capacity: int64(capacity), trays: make([]tray, min(len(p.shards), maxStripes))}
 		p.full = fmt.Errorf("%w: all %d objects of the pool are out", ErrExhausted, capacity)
-		for i := range p.shards {
-			p.shards[i].tray = p.quota.tray(i)
-		}
+	}
+	for i := range p.shards {
+		p.initShard(&p.shards[i], i)
 	}
 	return p, nil
 }
@@ -132,8 +114,10 @@ func (p *Pool) withShard(r route, f func(*poolShard)) {
 		f(nil)
 	case r.shard != nil:
 		f(r.shard)
+	case l.Proc < len(p.shards):
+		f(&p.shards[l.Proc])
 	default:
-		f(p.shardAt(l.Proc))
+		f(nil)
 	}
 }
 
@@ -208,9 +192,7 @@ func (p *Pool) addRoute() route {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	r := route{local: p.heap.addCache(), shard: new(poolShard)}
-	if p.quota != nil {
-		r.shard.tray = p.quota.tray(len(p.owned))
-	}
+	p.initShard(r.shard, len(p.owned))
 	p.owned[r.shard] = struct{}{}
 	return r
 }

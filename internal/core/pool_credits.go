@@ -21,7 +21,9 @@ const maxSpareCredits = 64
 func (c *credits) take(s *poolShard) {
 	if s == nil {
 		c.issued.Add(1)
-	} else if !s.tryTake() {
+	} else if s.spare > 0 {
+		s.spare--
+	} else {
 		// Take extra credits only where they cannot raise the peak.
 		n := max(1, min(maxSpareCredits/2, c.peak.Load()-c.issued.Load()))
 		c.issued.Add(n)

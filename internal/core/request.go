@@ -64,24 +64,29 @@ func (h *Heap) deliver(r *request, addr uintptr, dirty int) []byte {
 	return b
 }
 
-// block is deliver for a fast path.
+// block is deliver for a fast path, whose check of n lets the compiler drop the slice's.
 func block(addr uintptr, n int, zero bool) []byte {
-	b := mem.Bytes(addr, n)
+	b := (*[depot.MaxLarge]byte)(mem.Pointer(addr))[:n:n]
 	if zero {
 		mem.Zero(b)
 	}
 	return b
 }
 
-// zeroed clears the first n bytes of the slab block at addr, and returns it. A short one
-// is cleared 16 bytes at a time, which its class has room for, without a call.
+// zeroed clears the first n bytes of the slab block at addr, and returns it. A short one is
+// cleared without a call, in stores that its class has room for.
 func zeroed(addr uintptr, n int) unsafe.Pointer {
-	if n > 128 {
-		clear(mem.Bytes(addr, n))
-	} else {
-		for i := 0; i < n; i += header.Size {
-			*(*[header.Size]byte)(mem.Pointer(addr + uintptr(i))) = [header.Size]byte{}
-		}
+	p := mem.Pointer(addr)
+	switch {
+	case n <= 16:
+		*(*[16]byte)(p) = [16]byte{}
+	case n <= 32:
+		*(*[32]byte)(p) = [32]byte{}
+	case n <= 64:
+		*(*[48]byte)(p) = [48]byte{}
+		*(*[16]byte)(unsafe.Add(p, n-16)) = [16]byte{}
+	default:
+		clear(unsafe.Slice((*byte)(p), n))
 	}
-	return mem.Pointer(addr)
+	return p
 }

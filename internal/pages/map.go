@@ -21,23 +21,23 @@ const (
 // A Map answers, from an address alone and without a lock, what lies there. It
 // never reads the memory that it describes.
 type Map struct {
-	dir [dirLen]atomic.Pointer[leaf] // a hash table that only grows
+	dir [dirLen]atomic.Pointer[Leaf] // a hash table that only grows
 
 	chunks [][]Span // never moved, so a Ref stays valid
 	lastID uint32
 	spare  Ref // unused records, linked by next
 }
 
-// A leaf's spans are right for the first and last grain of every span, and for
+// A Leaf is the Map's part for 16 MiB. Its spans are right for the first and last grain of every span, and for
 // every grain with a class. Others may be stale.
-type leaf struct {
-	next  *leaf
+type Leaf struct {
+	next  *Leaf
 	key   uintptr
 	class [leafLen]uint8
 	span  [leafLen]Ref
 }
 
-func (m *Map) leaf(addr uintptr) *leaf {
+func (m *Map) leaf(addr uintptr) *Leaf {
 	l := m.dir[addr>>leafBits%dirLen].Load()
 	for l != nil && l.key != addr>>leafBits {
 		l = l.next
@@ -82,9 +82,22 @@ func (m *Map) SpanAt(addr uintptr) *Span {
 	return nil
 }
 
-// RunAt is SpanAt for an address that is known to have a class. It is small enough to be
-// inlined.
-func (m *Map) RunAt(addr uintptr) Ref { return m.leaf(addr).span[grain(addr)] }
+// The next four are ClassAt and SpanAt in pieces, for the fast paths. They miss the rare
+// leaf that shares a slot with a newer one.
+
+// Probe returns the leaf that is likely to cover addr, or nil.
+func (m *Map) Probe(addr uintptr) *Leaf { return m.dir[addr>>leafBits%dirLen].Load() }
+
+// Covers reports whether l is the leaf for addr.
+func (l *Leaf) Covers(addr uintptr) bool { return l.key == addr>>leafBits }
+
+// Class is [Map.ClassAt] for an address that l covers.
+//
+//go:norace
+func (l *Leaf) Class(addr uintptr) uint8 { return l.class[grain(addr)] }
+
+// Span is [Map.SpanAt] for an address that l covers, and that has a class.
+func (l *Leaf) Span(addr uintptr) *Span { return l.span[grain(addr)].Span() }
 
 // The methods below need the Heap's mu.
 
@@ -93,7 +106,7 @@ func (m *Map) cover(addr, n uintptr) {
 	for key := addr >> leafBits; key <= (addr+n-1)>>leafBits; key++ {
 		if m.leaf(key<<leafBits) == nil {
 			slot := &m.dir[key%dirLen]
-			slot.Store(&leaf{next: slot.Load(), key: key})
+			slot.Store(&Leaf{next: slot.Load(), key: key})
 		}
 	}
 }

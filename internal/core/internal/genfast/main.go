@@ -28,12 +28,14 @@ type way struct {
 // A step is one pop or push. Its fields are Go source.
 type step struct {
 	Class, Size, State string
-	If                 string // a last condition, which may have effects
+	If                 string // a further condition
+	Last               string // one that has effects, and so comes after all others
 }
 
 func generate() ([]byte, error) {
 	t, err := template.New("").Funcs(template.FuncMap{
-		"step": func(class, size, state, cond string) step { return step{class, size, state, cond} },
+		"step":  func(class, size, state, cond, last string) step { return step{class, size, state, cond, last} },
+		"bools": func() []bool { return []bool{false, true} },
 	}).Parse(source)
 	if err != nil {
 		return nil, err
