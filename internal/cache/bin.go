@@ -15,19 +15,18 @@ const slot = unsafe.Sizeof(uintptr(0))
 // The fast paths go by addresses in the array, which saves them two bounds checks. That
 // is sound because array keeps it alive, the Go heap does not move it, and
 //
-//	array + slot <= floor <= top <= end <= array + slot*(1+capacity)
+//	array <= floor <= top <= end <= array + slot*capacity
 //
 // The zero Bin has no room, so the first free after a flush takes a slow path, which
 // tells the heap that it is in use again.
 type Bin struct {
-	newest     uintptr // a copy of the block below top, which is then one load nearer
 	top        uintptr // where the next block goes
 	floor      uintptr // the blocks below it have lain unused since the last scavenge
 	end        uintptr // where top is at the limit
 	gets, puts int64
 
-	array    *uintptr // its first slot holds no block, and is there for pop to read
-	capacity uint16
+	array *uintptr
+	capacity int
 
 	batch        uint16 // the size of the last refill
 	putsAtRefill uint16 // the low bits
@@ -38,7 +37,7 @@ type Bin struct {
 func (b *Bin) Ready() bool { return b.top > b.floor }
 
 // Top returns the newest block of a bin that is not empty.
-func (b *Bin) Top() uintptr { return b.newest }
+func (b *Bin) Top() uintptr { return *(*uintptr)(mem.Pointer(b.top - slot)) }
 
 // HasRoom reports whether b can take another block.
 func (b *Bin) HasRoom() bool { return b.top < b.end }
@@ -52,58 +51,46 @@ func (b *Bin) Dig() {
 
 func (b *Bin) pop() {
 	b.top -= slot
-	b.newest = *(*uintptr)(mem.Pointer(b.top - slot))
 	b.gets++
 }
 
 func (b *Bin) push(block uintptr) {
 	top := b.top
 	*(*uintptr)(mem.Pointer(top)) = block
-	b.top, b.newest = top+slot, block
+	b.top = top+slot
 	b.puts++
 }
 
 // first returns the address of the oldest block's slot.
-func (b *Bin) first() uintptr { return uintptr(unsafe.Pointer(b.array)) + slot }
-
-// index returns how many blocks lie below an address in the array. A reader who races
-// with b's user gets a number that may be wrong, but is in range.
 //
 //go:norace
-func (b *Bin) index(addr uintptr) int {
-	if i := (addr-uintptr(unsafe.Pointer(b.array)))/slot - 1; i <= maxLimit {
-		return int(i)
+func (b *Bin) first() uintptr { return uintptr(unsafe.Pointer(b.array)) }
+
+// len returns the number of blocks. A reader who races with b's user gets a number that
+// may be wrong, but is in range.
+//
+//go:norace
+func (b *Bin) len() int {
+	if n := (b.top - b.first()) / slot; n <= maxLimit {
+		return int(n)
 	}
-	return 0 // there is no array
+	return 0
 }
 
-//go:norace
-func (b *Bin) len() int    { return b.index(b.top) }
-func (b *Bin) limit() int  { return b.index(b.end) }
-func (b *Bin) unused() int { return b.index(b.floor) }
+func (b *Bin) limit() int  { return int((b.end - b.first()) / slot) }
+func (b *Bin) unused() int { return int((b.floor - b.first()) / slot) }
 
 // blocks returns the blocks, oldest first, with the array's capacity.
-func (b *Bin) blocks() []uintptr {
-	if b.array == nil {
-		return nil
-	}
-	return unsafe.Slice(b.array, 1+int(b.capacity))[1 : 1+b.len()]
-}
+func (b *Bin) blocks() []uintptr { return unsafe.Slice(b.array, b.capacity)[:b.len()] }
 
 // reset gives b its blocks, which may overlap its own, its count of unused ones, and its limit.
 func (b *Bin) reset(blocks []uintptr, unused, limit int) {
-	if limit > int(b.capacity) {
-		b.capacity = uint16(min(max(limit, 2*int(b.capacity)+1, 7), maxLimit)) // 8 slots fill a cache line
-		b.array = &make([]uintptr, 1+b.capacity)[0]
+	if limit > b.capacity {
+		b.capacity = min(max(limit, 2*b.capacity, 8), maxLimit) // 8 slots fill a cache line
+		b.array = &make([]uintptr, b.capacity)[0]
 	}
-	if b.array == nil {
-		return
-	}
-	array := unsafe.Slice(b.array, 1+int(b.capacity))
-	n := copy(array[1:], blocks)
-	first := b.first()
+	n, first := copy(unsafe.Slice(b.array, b.capacity), blocks), b.first()
 	b.floor, b.top, b.end = first+slot*uintptr(unused), first+slot*uintptr(n), first+slot*uintptr(limit)
-	b.newest = array[n]
 }
 
 // add puts more blocks on top, for which there is room.

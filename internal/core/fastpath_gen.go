@@ -19,7 +19,8 @@ import (
 // 0 if no block is ready, or if that one is damaged.
 func pop(l *cache.Local, class depot.Class, n int, state header.State) uintptr {
 	bin := l.Bin(class)
-	if addr := bin.Top(); bin.Ready() && header.Of(addr).State(l.Key) == header.Free {
+	if bin.Ready() && header.Of(bin.Top()).State(l.Key) == header.Free {
+		addr := bin.Top()
 		header.Of(addr).Claim(header.Free, state, n)
 		l.Pop(bin, n)
 		return addr
@@ -57,7 +58,8 @@ func (h *Heap) AllocRaw(n int) ([]byte, error) {
 			if l.Busy.Enter(); l.Open() {
 				if uint(n-1) < slab.MaxSize {
 					bin := l.Bin(depot.Class(slab.ClassOf(n)))
-					if addr := bin.Top(); bin.Ready() && l.Unsampled(n) && header.Of(addr).State(l.Key) == header.Free {
+					if bin.Ready() && l.Unsampled(n) && header.Of(bin.Top()).State(l.Key) == header.Free {
+						addr := bin.Top()
 						header.Of(addr).Claim(header.Free, header.Live, n)
 						l.Pop(bin, n)
 						l.Busy.Exit()
@@ -88,7 +90,8 @@ func (h *Heap) Alloc(n int) ([]byte, error) {
 			if l.Busy.Enter(); l.Open() {
 				if uint(n-1) < slab.MaxSize {
 					bin := l.Bin(depot.Class(slab.ClassOf(n)))
-					if addr := bin.Top(); bin.Ready() && l.Unsampled(n) && header.Of(addr).State(l.Key) == header.Free {
+					if bin.Ready() && l.Unsampled(n) && header.Of(bin.Top()).State(l.Key) == header.Free {
+						addr := bin.Top()
 						header.Of(addr).Claim(header.Free, header.Live, n)
 						l.Pop(bin, n)
 						l.Busy.Exit()
@@ -167,7 +170,8 @@ func (h *Heap) allocAligned(n, align int) ([]byte, error) {
 			if l.Busy.Enter(); l.Open() {
 				if class < depot.FirstLarge {
 					bin := l.Bin(class)
-					if addr := bin.Top(); bin.Ready() && l.Unsampled(n) && header.Of(addr).State(l.Key) == header.Free {
+					if bin.Ready() && l.Unsampled(n) && header.Of(bin.Top()).State(l.Key) == header.Free {
+						addr := bin.Top()
 						header.Of(addr).Claim(header.Free, state, n)
 						l.Pop(bin, n)
 						l.Busy.Exit()
@@ -195,7 +199,8 @@ func (c *Cache) AllocRaw(n int) ([]byte, error) {
 	if l.Busy.Enter(); l.Open() {
 		if uint(n-1) < slab.MaxSize {
 			bin := l.Bin(depot.Class(slab.ClassOf(n)))
-			if addr := bin.Top(); bin.Ready() && l.Unsampled(n) && header.Of(addr).State(l.Key) == header.Free {
+			if bin.Ready() && l.Unsampled(n) && header.Of(bin.Top()).State(l.Key) == header.Free {
+				addr := bin.Top()
 				header.Of(addr).Claim(header.Free, header.Live, n)
 				l.Pop(bin, n)
 				l.Busy.Exit()
@@ -220,7 +225,8 @@ func (c *Cache) Alloc(n int) ([]byte, error) {
 	if l.Busy.Enter(); l.Open() {
 		if uint(n-1) < slab.MaxSize {
 			bin := l.Bin(depot.Class(slab.ClassOf(n)))
-			if addr := bin.Top(); bin.Ready() && l.Unsampled(n) && header.Of(addr).State(l.Key) == header.Free {
+			if bin.Ready() && l.Unsampled(n) && header.Of(bin.Top()).State(l.Key) == header.Free {
+				addr := bin.Top()
 				header.Of(addr).Claim(header.Free, header.Live, n)
 				l.Pop(bin, n)
 				l.Busy.Exit()
@@ -284,7 +290,8 @@ func (p *Pool) Get() (unsafe.Pointer, error) {
 					s := &p.shards[id]
 					size := p.size
 					bin := l.Bin(p.class)
-					if addr := bin.Top(); bin.Ready() && s.spare > 0 && l.Unsampled(size) && header.Of(addr).State(l.Key) == header.Free {
+					if bin.Ready() && s.spare > 0 && l.Unsampled(size) && header.Of(bin.Top()).State(l.Key) == header.Free {
+						addr := bin.Top()
 						header.Of(addr).Claim(header.Free, p.owner, size)
 						l.Pop(bin, size)
 						s.spare--
@@ -349,7 +356,8 @@ func (p *Pool) getCapped() (unsafe.Pointer, error) {
 					s := &p.shards[id]
 					size := p.size
 					bin := l.Bin(p.class)
-					if addr := bin.Top(); bin.Ready() && l.Unsampled(size) && header.Of(addr).State(l.Key) == header.Free && s.tray.tryTake() {
+					if bin.Ready() && l.Unsampled(size) && header.Of(bin.Top()).State(l.Key) == header.Free && s.tray.tryTake() {
+						addr := bin.Top()
 						header.Of(addr).Claim(header.Free, p.owner, size)
 						l.Pop(bin, size)
 						s.gets++
@@ -405,7 +413,8 @@ func (c *PoolCache) Get() (unsafe.Pointer, error) {
 			s := c.shard
 			size := p.size
 			bin := l.Bin(p.class)
-			if addr := bin.Top(); bin.Ready() && s.spare > 0 && l.Unsampled(size) && header.Of(addr).State(l.Key) == header.Free {
+			if bin.Ready() && s.spare > 0 && l.Unsampled(size) && header.Of(bin.Top()).State(l.Key) == header.Free {
+				addr := bin.Top()
 				header.Of(addr).Claim(header.Free, p.owner, size)
 				l.Pop(bin, size)
 				s.spare--
@@ -459,7 +468,8 @@ func (c *PoolCache) getCapped() (unsafe.Pointer, error) {
 			s := c.shard
 			size := p.size
 			bin := l.Bin(p.class)
-			if addr := bin.Top(); bin.Ready() && l.Unsampled(size) && header.Of(addr).State(l.Key) == header.Free && s.tray.tryTake() {
+			if bin.Ready() && l.Unsampled(size) && header.Of(bin.Top()).State(l.Key) == header.Free && s.tray.tryTake() {
+				addr := bin.Top()
 				header.Of(addr).Claim(header.Free, p.owner, size)
 				l.Pop(bin, size)
 				s.gets++

@@ -99,7 +99,7 @@ func (h *Heap) resize(old liveBlock, n int) (dirty int, ok bool) {
 	case n <= 0:
 		return 0, false
 	case old.Cap == 0:
-		return n, n <= old.Len && h.shrinkSample(old.Addr, n)
+		return n, n == old.Len && !h.watchesAll() || n <= old.Len && h.shrinkSample(old.Addr, n)
 	}
 	// A run that was lent by a larger class is cut down, and so counted where it belongs.
 	grows := n >= old.Len && n <= old.Cap && !old.lent(n)

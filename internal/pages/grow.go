@@ -51,8 +51,11 @@ func (h *Heap) grow(size uintptr, ahead bool) (*Span, error) {
 		most = max(size, uintptr(step))
 	}
 	s, err = h.commit(size, most, room)
-	if err != nil && (h.shrink() || most > size || h.cfg.Step != 0) { // the OS may still have room for size alone
-		s, err = h.commit(size, size, int64(size))
+	if err != nil {
+		// The OS may still have room for size alone, or once it has the idle memory back.
+		if shrunk := h.shrink(); shrunk || most > size || h.cfg.Step != 0 {
+			s, err = h.commit(size, size, int64(size))
+		}
 	}
 	if err != nil {
 		return nil, err
