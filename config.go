@@ -47,8 +47,8 @@ type Config struct {
 
 	// OnFault, if set, is told of every misuse that is found, also in the
 	// background. It is never called with a lock held, so it may use the heap.
-	// It is not told again of what it is handling, nor of damage that the last
-	// [Heap.Verify] found too. If it panics, the call that it interrupts loses nothing.
+	// It is not told again of what it is handling, nor of what the last
+	// [Heap.Verify] or Close found too. If it panics, the call that it interrupts loses nothing.
 	OnFault func(error)
 }
 

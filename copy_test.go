@@ -96,3 +96,18 @@ func TestCopiesOfAPoolAndItsCacheAreCountedOnce(t *testing.T) {
 		assert.ErrorIs(t, err, offheap.ErrClosed)
 	}
 }
+func TestACopyOfAHolderNeverFreesAnothersBlock(t *testing.T) {
+	h := typedHeap(t, offheap.Config{Debug: debug.Config{Level: debug.Off}})
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // so that the successors get the same blocks
+	original := newHolders(h)
+	copies := holders{copyOf(original.Owned), copyOf(original.Shared), copyOf(original.Buffer)}
+	original.close(t)
+	successors := newHolders(h)
+
+	assert.True(t, copies.Owned.Get() == nil && copies.Shared.Get() == nil && copies.Buffer.Bytes() == nil)
+	assert.NoError(t, copies.Owned.Close())
+	assert.ErrorIs(t, copies.Shared.Release(), offheap.ErrDoubleFree)
+	assert.ErrorIs(t, copies.Buffer.Release(), offheap.ErrDoubleFree)
+	require.EqualValues(t, 3, h.Stats().LiveBlocks)
+	successors.close(t)
+}

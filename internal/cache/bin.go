@@ -25,7 +25,7 @@ type Bin struct {
 	end        uintptr // where top is at the limit
 	gets, puts int64
 
-	array *uintptr
+	array    *uintptr
 	capacity int
 
 	batch        uint16 // the size of the last refill
@@ -57,7 +57,7 @@ func (b *Bin) pop() {
 func (b *Bin) push(block uintptr) {
 	top := b.top
 	*(*uintptr)(mem.Pointer(top)) = block
-	b.top = top+slot
+	b.top = top + slot
 	b.puts++
 }
 

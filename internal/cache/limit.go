@@ -39,11 +39,11 @@ func (l *Local) Missed(c depot.Class, inUse int64) (want int) {
 		want = max(want, c.MinBatch())
 	}
 	earned := min(int(b.overflowed), want)
-	b.overflowed -= uint16(earned)
 	limit := b.limit()
 	// Where goroutines that allocate and goroutines that free take turns on a processor,
 	// its bins overflow and run empty without end. Holding more than is live is no cure.
-	if earned > 0 && int64(limit) <= inUse-l.set.heldByProcs(c) {
+	if earned > 0 && int64(limit) < inUse+int64(want)-l.set.heldByProcs(c) {
+		b.overflowed -= uint16(earned)
 		limit += earned
 	}
 	if want > 1 {

@@ -39,9 +39,10 @@ type Local struct {
 	charged int64 // its share of the budget
 	proc    int   // index in Set.perProc, or -1 for one with an owner
 
-	// For Evict: the bytes that had passed through it, and since which call that is so.
-	lastTraffic, stillSince int64
-	_                       [64]byte
+	// The bytes that had passed through it, and the search that found that to have changed.
+	// They are guarded by the Set's mu.
+	lastTraffic, lastUsed int64
+	_                     [64]byte
 }
 
 // The fast paths are put together from the next few methods, each small enough to

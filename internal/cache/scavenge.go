@@ -21,22 +21,34 @@ func (s *Set) Scavenge(sink Sink) {
 	s.visit(holders, func(l *Local) { l.scavenge(strained && l.charged > share, sink) })
 }
 
-// Evict frees an eighth of the budget, if so much is not free, from the caches that have
-// gone unused for longest. It spares those that were used since the last call. Goroutines
-// that move between many processors leave such caches behind.
+// FindUnused reports whether a cache with a share of the budget has gone unused since the
+// last call. Goroutines that move between many processors leave such caches behind.
+func (s *Set) FindUnused() (found bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.searches++
+	for l := range s.all {
+		if traffic, charged := l.peek(); traffic != l.lastTraffic || charged == 0 {
+			l.lastTraffic, l.lastUsed = traffic, s.searches
+		} else {
+			found = true
+		}
+	}
+	return found
+}
+
+// Evict frees an eighth of the budget, if so much is not free, from the caches that
+// FindUnused last found. Those that have gone unused for longest go first.
 func (s *Set) Evict(sink Sink) {
 	if !s.scavengeMu.TryLock() {
 		return // another call is making room
 	}
 	defer s.scavengeMu.Unlock()
-	s.evictions++
-	unused := slices.DeleteFunc(s.holders(), func(l *Local) bool {
-		if traffic, _ := l.peek(); traffic != l.lastTraffic {
-			l.lastTraffic, l.stillSince = traffic, s.evictions
-		}
-		return l.stillSince == s.evictions
-	})
-	slices.SortFunc(unused, func(a, b *Local) int { return cmp.Compare(a.stillSince, b.stillSince) })
+	unused := s.holders()
+	s.mu.Lock()
+	unused = slices.DeleteFunc(unused, func(l *Local) bool { return l.lastUsed >= s.searches })
+	slices.SortFunc(unused, func(a, b *Local) int { return cmp.Compare(a.lastUsed, b.lastUsed) })
+	s.mu.Unlock()
 
 	n := 0
 	for excess := s.budget.used.Load() - s.budget.allowed.Load()/8*7; excess > 0 && n < len(unused); n++ {

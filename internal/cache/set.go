@@ -35,12 +35,12 @@ type Set struct {
 	budget budget
 
 	scavengeMu sync.Mutex // keeps Scavenge, Evict, Close and Remove apart; taken before mu
-	evictions  int64      // calls of Evict; guarded by scavengeMu
 
 	mu        sync.Mutex
 	all       map[*Local]struct{}
 	mayBeBusy bool       // the caches have been open since they were last waited for
 	closedAt  proc.Epoch // if they are closed
+	searches  int64      // calls of FindUnused
 	orphaned  int64      // live bytes of the removed caches
 }
 
@@ -127,7 +127,7 @@ func (s *Set) Add() *Local {
 }
 
 func (s *Set) add(id int) *Local {
-	l := &Local{Key: s.cfg.Key, set: s, proc: id}
+	l := &Local{Key: s.cfg.Key, set: s, proc: id, lastUsed: s.searches}
 	if l.reach = 1; s.cfg.Lend && id >= 0 {
 		l.reach = 1<<(1+lendClasses) - 1
 	}

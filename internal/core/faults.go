@@ -23,10 +23,12 @@ const maxRecentFaults = 16
 type findings []*debug.Report
 
 type faultLog struct {
-	count atomic.Int64
+	count      atomic.Int64
+	postponing atomic.Bool // postponed is not empty
 
 	mu         sync.Mutex
 	recent     []*debug.Report
+	postponed  findings           // for the next tell
 	unreported []error            // see noteUnreported
 	telling    map[faultName]int  // what calls of tell are passing on now
 	verified   map[faultName]bool // what the last Verify found
@@ -87,7 +89,7 @@ func (h *Heap) record(f *findings, reports ...*debug.Report) error {
 // OnFault may use the heap, and so find faults itself. It is told of those only if they
 // are news, and only one level deep, so that it always comes to an end.
 func (h *Heap) tell(f *findings) {
-	if len(*f) == 0 || h.cfg.OnFault == nil {
+	if len(*f) == 0 && !h.faults.postponing.Load() || h.cfg.OnFault == nil {
 		return
 	}
 	depth, log := onFaultDepth(), &h.faults
@@ -96,6 +98,8 @@ func (h *Heap) tell(f *findings) {
 	}
 	log.mu.Lock()
 	news := slices.DeleteFunc(*f, func(r *debug.Report) bool { return depth > 0 && log.telling[nameOf(r)] > 0 })
+	news, log.postponed = append(log.postponed, news...), nil
+	log.postponing.Store(false)
 	log.mu.Unlock()
 
 	log.noteTelling(news, 1)
@@ -103,6 +107,31 @@ func (h *Heap) tell(f *findings) {
 	for _, r := range news {
 		callOnFault(h.cfg.OnFault, r)
 	}
+}
+
+// postpone leaves f to the next call of tell. It is for a call that can no longer be undone,
+// and whose result would be lost if OnFault did not return.
+func (h *Heap) postpone(f findings) {
+	if len(f) == 0 || h.cfg.OnFault == nil {
+		return
+	}
+	log := &h.faults
+	log.mu.Lock()
+	defer log.mu.Unlock()
+	log.postponed = append(log.postponed, f...)
+	log.postponing.Store(true)
+}
+
+// reportLeak is Report for a refused Close. It does not tell OnFault if the count of calls,
+// which it keeps in last, is as at the last refusal. An OnFault that had another goroutine
+// call Close would never come to rest.
+func (h *Heap) reportLeak(r *debug.Report, calls int64, last *atomic.Int64) error {
+	var f findings
+	err := h.record(&f, r)
+	if last.Swap(calls) != calls {
+		h.tell(&f)
+	}
+	return err
 }
 
 func (log *faultLog) noteTelling(reports findings, delta int) {

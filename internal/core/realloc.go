@@ -150,15 +150,13 @@ func (b liveBlock) request(n int) request {
 // be freed, moved is.
 func (h *Heap) replace(old, moved []byte) ([]byte, error) {
 	var f findings
-	_, err := h.free(release{addr: mem.Addr(old), sizeHint: cap(old), owner: header.Live}, &f)
-	if err != nil {
-		_ = h.Free(moved) // just allocated; the fault to report is old's
-		moved = nil
+	if _, err := h.free(release{addr: mem.Addr(old), sizeHint: cap(old), owner: header.Live}, &f); err != nil {
+		_, _ = h.free(release{addr: mem.Addr(moved), sizeHint: cap(moved), owner: header.Live}, &f) // the fault to report is old's
+		h.tell(&f)
+		return nil, err
 	}
-	if len(f) > 0 {
-		h.tellOrUndo(&f, moved, header.Live)
-	}
-	return moved, err
+	h.postpone(f)
+	return moved, nil
 }
 
 // hasRoomFor reports whether the heap could grow by a block of n bytes.

@@ -76,7 +76,7 @@ func (h *Heap) reviewBudget(f *findings) {
 		return
 	}
 	h.caches.Review(h.tally(nil).mappedBytes())
-	if !proc.StopsTheWorld() { // otherwise it is left to the idler
+	if !proc.StopsTheWorld() && h.caches.FindUnused() { // otherwise it is left to the idler
 		_ = h.drainCaches(h.caches.Evict, f) // damage goes to OnFault
 	}
 }

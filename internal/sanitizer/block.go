@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 
 	"github.com/offheap/offheap/header"
+	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/fallback"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/internal/pages"
@@ -32,7 +33,8 @@ type block struct {
 	id        uint64
 	size      int
 	align     int
-	firstSize int          // before any Shrink; it set the class, and the chance of being sampled
+	firstSize int          // before any Shrink; it set the chance of being sampled
+	class     depot.Class  // the one that counts it
 	state     header.State // its owner's, or header.Free
 
 	home    home

@@ -171,7 +171,7 @@ func (s *Sanitizer) sample(r Request, back func(*block) (dirty int, ok bool)) []
 func (s *Sanitizer) admit(b *block, r Request, site *stack.Trace) []byte {
 	s.lastID++
 	b.id, b.size, b.firstSize, b.state, b.allocated = s.lastID, r.Size, r.Size, r.Owner, site
-	b.align = r.Align
+	b.align, b.class = r.Align, r.Class
 	b.paint()
 	s.blocks.add(b)
 	s.count(b, 1)
@@ -180,7 +180,7 @@ func (s *Sanitizer) admit(b *block, r Request, site *stack.Trace) []byte {
 }
 
 // depotOf returns the depot that counts b.
-func (s *Sanitizer) depotOf(b *block) *depot.Depot { return &s.heap.Depots[depot.ClassOf(b.firstSize)] }
+func (s *Sanitizer) depotOf(b *block) *depot.Depot { return &s.heap.Depots[b.class] }
 
 // count adds b to the statistics, or with a sign of -1 takes it out.
 func (s *Sanitizer) count(b *block, sign int) {
