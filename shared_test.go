@@ -340,3 +340,22 @@ func TestSharedValuesAreNotClosers(t *testing.T) {
 	assert.NotImplements(t, (*io.Closer)(nil), new(offheap.Shared[int]))
 	assert.NotImplements(t, (*io.Closer)(nil), new(offheap.SharedBuffer))
 }
+
+// countingArena has a Free of its own.
+type countingArena struct {
+	*arena.Arena
+	frees int
+}
+
+func (a *countingArena) Free(b []byte) error {
+	a.frees++
+	return a.Arena.Free(b)
+}
+
+func TestATypeThatEmbedsAnArenaKeepsItsFree(t *testing.T) {
+	a := &countingArena{Arena: offheap.Must(arena.New(typedHeap(t, offheap.Config{}), arena.Config{}))}
+	require.NoError(t, offheap.Must(offheap.NewSharedBuffer(a, 100)).Release())
+	require.NoError(t, offheap.Must(offheap.NewOwned[int](a, nil)).Close())
+	require.Equal(t, 2, a.frees)
+	require.NoError(t, a.Close())
+}

@@ -198,9 +198,9 @@ func TestSuggestedPreallocServesTheSameWork(t *testing.T) {
 						}
 					}
 				}
-				first := typedHeap(t, offheap.Config{Debug: plain.Debug})
+				first := typedHeap(t, offheap.Config{})
 				work(first)
-				static := typedHeap(t, offheap.Config{Prealloc: first.Stats().SuggestPrealloc(0), NoFallback: true, Debug: plain.Debug})
+				static := typedHeap(t, offheap.Config{Prealloc: first.Stats().SuggestPrealloc(0), NoFallback: true})
 				work(static)
 				require.NoError(t, errors.Join(first.Close(), static.Close()))
 			}

@@ -189,14 +189,14 @@ func (f *fixture) check(live ...block) {
 	for _, l := range f.list() {
 		before := limits
 		for c, b := range l.bins() {
-			if n := len(b.blocks); b.floor < 0 || int(b.floor) > n || n > int(b.limit) || int(b.limit) > cap(b.blocks) {
-				f.t.Fatalf("the bin of class %d is %+v, with capacity %d", c, b, cap(b.blocks))
+			if n := b.len(); b.unused() > n || n > b.limit() || b.limit() > b.capacity {
+				f.t.Fatalf("the bin of class %d is %+v, with capacity %d", c, b, b.capacity)
 			}
-			for _, id := range b.blocks {
+			for _, id := range b.blocks() {
 				note(c, id)
 			}
-			if b.limit > 0 {
-				limits, free = limits+int64(b.limit)*f.blockSize(c), free+int64(len(b.blocks))*f.blockSize(c)
+			if b.limit() > 0 {
+				limits, free = limits+int64(b.limit())*f.blockSize(c), free+int64(b.len())*f.blockSize(c)
 			}
 		}
 		require.Equal(f.t, limits-before, l.charged)

@@ -36,6 +36,7 @@ func TestOperations(t *testing.T) {
 				case op < 92:
 					f.cycle(l, c, count)
 				case op < 95:
+					f.FindUnused()
 					f.Evict(f.sink)
 				case op < 98:
 					f.Age(r.Int64N(32 * mib))

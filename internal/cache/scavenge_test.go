@@ -49,12 +49,14 @@ func TestEvictTakesJustEnoughFromTheLongestUnused(t *testing.T) {
 	}
 	for _, l := range locals[:3] {
 		f.learn(l, c, quarter)
+		f.FindUnused()
 		f.Evict(f.sink)
 	}
 	f.learn(locals[3], c, quarter)
 	require.Equal(t, [...]int{quarter, quarter, quarter, quarter}, holding(), "there was room")
 
 	f.cycle(locals[0], c, 1)
+	f.FindUnused()
 	f.Evict(f.sink)
 	require.Equal(t, [...]int{quarter, 0, quarter, quarter}, holding())
 	require.True(t, f.leases(locals[1]))
@@ -66,9 +68,11 @@ func TestEvictSparesCachesThatAreInUse(t *testing.T) {
 	l := f.Add()
 	for range 3 {
 		f.crave(l)
+		f.FindUnused()
 		f.Evict(f.sink)
 		require.True(t, f.Holding())
 	}
+	f.FindUnused()
 	f.Evict(f.sink)
 	require.False(t, f.Holding())
 }

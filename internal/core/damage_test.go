@@ -3,8 +3,12 @@ package core
 import (
 	"errors"
 	"fmt"
+	"runtime"
+	"sync"
+	"sync/atomic"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/offheap/offheap/internal/depot"
@@ -179,4 +183,28 @@ func TestABinThatLeadsToAnotherClassIsDamaged(t *testing.T) {
 	require.ErrorIs(t, h.Trim(), ErrCorrupt)
 	require.NoError(t, h.Verify())
 	require.NoError(t, c.Close())
+}
+
+// Under the race detector, this fails if a repair writes what a fallback free reads.
+func TestRepairBesideCallsThatBypassTheGate(t *testing.T) {
+	setProcs(t, 4)
+	h := testHeap(t, Config{Debug: off, ReleaseAfter: -1, Limit: 256 << 10})
+	blocks := allocMany(t, h, 4000, 64)
+	var stop atomic.Bool
+	var wg sync.WaitGroup
+	for range 2 {
+		wg.Go(func() {
+			for ; !stop.Load(); runtime.Gosched() {
+				b, err := h.Alloc(64)
+				assert.NoError(t, errors.Join(err, h.Free(b)))
+			}
+		})
+	}
+	for _, b := range blocks[:50] {
+		headerBytes(b)[15]++
+		assert.ErrorIs(t, h.Free(b), ErrCorrupt)
+	}
+	stop.Store(true)
+	wg.Wait()
+	freeAll(t, h, blocks[50:]...)
 }

@@ -209,9 +209,6 @@ func TestOnFaultMayUseTheHeap(t *testing.T) {
 		"Free":   func(s *scene) { freeAll(s.t, s, mustAlloc(s.t, s, 500)) },
 	} {
 		t.Run(name, func(t *testing.T) { playScenes(t, use) })
-		if name == "Close" {
-			continue // each refusal is a new fault
-		}
 		t.Run(name+" on another goroutine", func(t *testing.T) {
 			playScenes(t, func(s *scene) { survive(func() { use(s) }) })
 		})
@@ -299,4 +296,26 @@ func TestRecentFaultsAreBounded(t *testing.T) {
 	recent := h.RecentFaults()
 	require.Len(t, recent, maxRecentFaults)
 	require.Same(t, last, recent[len(recent)-1])
+}
+func TestAPanicInOnFaultLeavesTheBlockOfAMove(t *testing.T) {
+	for name, move := range map[string]func(*Heap, []byte) ([]byte, error){
+		"Realloc":  func(h *Heap, b []byte) ([]byte, error) { return h.Realloc(b, 1000) },
+		"Relocate": (*Heap).Relocate,
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := &scene{t: t, Heap: testHeap(t, Config{Debug: quarantining, OnFault: func(error) { panic(interruption) }})}
+			s.damageQuarantined()
+			b := payload.Fill(mustAlloc(t, s, 1000), 1).Data
+			survive(func() {
+				for range 10 {
+					b, _ = move(s.Heap, b)
+				}
+			})
+			require.EqualValues(t, 1, s.Stats().Faults)
+			require.EqualValues(t, 1, s.Stats().LiveBlocks)
+			require.True(t, payload.Holds(b, 1))
+			require.PanicsWithValue(t, interruption, func() { _ = s.Free(b) }, "the next call tells OnFault")
+			require.Zero(t, s.Stats().LiveBlocks)
+		})
+	}
 }

@@ -246,3 +246,18 @@ func TestAClosedPoolRefusesTheObjectsOfItsSuccessor(t *testing.T) {
 		putAll(t, p, objs[0])
 	}
 }
+
+var escapedObject *[24]byte
+
+// Under the race detector, even forming a pointer to just before a Go object is fatal.
+func TestPutFormsNoPointerBeforeAGoObject(t *testing.T) {
+	setProcs(t, 1)
+	p := testPool[[24]byte](t, testHeap(t, still), 0)
+	for _, src := range []objectSource[[24]byte]{p, p.NewCache()} {
+		putAll(t, src, getMany(t, src, 2)...)
+		for range 1000 {
+			escapedObject = new([24]byte)
+			require.ErrorIs(t, src.Put(escapedObject), errs.ErrInvalidFree)
+		}
+	}
+}

@@ -1,11 +1,16 @@
 package core
 
 import (
+	"math/bits"
+	"runtime"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/offheap/offheap/debug"
+	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/internal/proc"
 	"github.com/offheap/offheap/internal/testkit/payload"
 )
 
@@ -76,4 +81,65 @@ func TestAFullHeapShrinksABlockInPlace(t *testing.T) {
 		require.Equal(t, [...]int64{1000, 0}, [...]int64{s.LiveBytes, s.Failed})
 		freeAll(t, h, b)
 	}
+}
+
+func TestAHugeBlockGrowsInPlaceOnlyWithinItsClass(t *testing.T) {
+	h := testHeap(t, still)
+	b, after := mustAlloc(t, h, 7500<<10), mustAlloc(t, h, 5<<20)
+	for _, n := range []int{7900 << 10, 8400 << 10} {
+		var err error
+		b, err = h.Realloc(b, n)
+		require.NoError(t, err)
+		require.Equal(t, depot.ClassOf(n), h.classAt(mem.Addr(b)))
+	}
+	freeAll(t, h, b, after)
+}
+
+func TestGrowingARunLeavesAStaticPoolsCachesOn(t *testing.T) {
+	h := testHeap(t, Config{Debug: off, NoFallback: true, Limit: 1 << 20, Prealloc: []Prealloc{{64 << 10, 1}, {128 << 10, 1}}})
+	b, err := h.Realloc(mustAlloc(t, h, 64<<10), 128<<10)
+	require.NoError(t, err)
+	require.False(t, h.pressure.on.Load())
+	freeAll(t, h, b)
+}
+
+func TestResizingALentRunEndsTheLoan(t *testing.T) {
+	setProcs(t, 1)
+	if proc.Count() > runtime.NumCPU() {
+		t.Skip("without pinning, a goroutine may change caches")
+	}
+	h := testHeap(t, still)
+	for round := range 40 {
+		var larger []byte
+		for range 3 {
+			larger = mustAlloc(t, h, 48<<10)
+			freeAll(t, h, larger)
+		}
+		b := mustAlloc(t, h, 40<<10)
+		require.Equal(t, mem.Addr(larger), mem.Addr(b), "no loan in round %d", round)
+		b, err := h.Realloc(b, 44<<10)
+		require.NoError(t, err)
+		freeAll(t, h, b)
+		require.NoError(t, h.Trim())
+	}
+}
+
+func TestABlockThatKeepsGrowingLeavesAddressSpaceToSpare(t *testing.T) {
+	if bits.UintSize == 64 {
+		t.Skip("there Trim unmaps")
+	}
+	h := testHeap(t, Config{Debug: off, ReleaseAfter: -1, NoFallback: true})
+	for n := 8 << 20; n <= 128<<20; n += n / 8 {
+		freeAll(t, h, allocMany(t, h, 1, n)...)
+		require.NoError(t, h.Trim())
+	}
+	require.LessOrEqual(t, h.Stats().Reserved, int64(320<<20))
+}
+
+func TestResizingASampleToItsSizeMovesNothing(t *testing.T) {
+	h := testHeap(t, Config{Debug: debug.Config{Level: debug.Sampled, SampleBytes: 1}})
+	b := mustAlloc(t, h, 100<<10)
+	_, ok := h.Resize(b, len(b))
+	require.True(t, ok)
+	freeAll(t, h, b)
 }

@@ -26,7 +26,10 @@ func TestTheMapKnowsEveryGrainWithAClass(t *testing.T) {
 		for addr := s.Base; addr < s.end(); addr += Grain / 2 {
 			require.EqualValues(t, 1+i, m.ClassAt(addr))
 			require.Same(t, s, m.SpanAt(addr))
-			require.Equal(t, s.Ref(), m.RunAt(addr))
+			if leaf := m.Probe(addr); leaf.Covers(addr) {
+				require.Same(t, s, leaf.Span(addr))
+				require.Equal(t, m.ClassAt(addr), leaf.Class(addr))
+			}
 		}
 		require.Zero(t, m.ClassAt(s.Base-1)|m.ClassAt(s.end()))
 		m.SetClass(s, size, 0)
