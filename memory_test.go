@@ -58,7 +58,9 @@ func TestGrowingInSmallStepsCopiesLittle(t *testing.T) {
 		"fallback": fallback, "fallback sampled": fallbackSampled,
 	} {
 		final := 5 * mib
-		if name == "plain" && !testing.Short() {
+		if testing.Short() {
+			final = mib
+		} else if name == "plain" {
 			final = 16 * mib
 		}
 		for count := 1; count <= 2; count++ { // two are in each other's way

@@ -77,6 +77,9 @@ func TestManyCachesDoNotMultiplyMemory(t *testing.T) {
 }
 
 func TestManyProcessorsDoNotMultiplyMemory(t *testing.T) {
+	if testing.Short() {
+		t.Skip("spins on 64 threads")
+	}
 	setProcs(t, 64)
 	h := testHeap(t, still)
 	var turn sync.Mutex // so that only one burst is ever live
@@ -151,6 +154,9 @@ func TestSteadyWorkSeldomMissesItsCache(t *testing.T) {
 			procs, workers int
 			owned          bool
 		}{{1, 1, false}, {2, 2, false}, {64, 2, false}, {2, 2, true}} {
+			if testing.Short() && c.workers > 1 {
+				continue
+			}
 			t.Run(fmt.Sprintf("%+v/%+v", w, c), func(t *testing.T) {
 				setProcs(t, c.procs)
 				h := testHeap(t, Config{Debug: off})

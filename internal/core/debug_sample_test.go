@@ -15,7 +15,7 @@ import (
 // those of freed samples are the only ones to be had.
 func TestSamplingGoesOnInAHeapAtItsLimit(t *testing.T) {
 	page := os.Getpagesize()
-	if page > 16<<10 {
+	if page > 16<<10 || testing.Short() {
 		t.Skip("it would take too much memory")
 	}
 	size := page / 16

@@ -70,14 +70,16 @@ var faultyCalls = map[string]struct {
 		return func() { _ = s.cache.Free(b) }
 	}},
 	"Alloc": {off, func(s *scene) func() {
-		s.damageCached(s)
-		return func() { s.hold(s.Alloc(64)) }
+		s.damageCached(s.cache)
+		return func() { s.hold(s.cache.Alloc(64)) }
 	}},
 	"Alloc in a shortage": {off, func(s *scene) func() {
 		s.damageCached(s.cache)
 		return func() { s.hold(s.AllocRaw(int(s.cfg.Limit))) }
 	}},
 	"Realloc": {off, func(s *scene) func() {
+		s.enterPressure(new(findings)) // so that it does not matter which processor's cache is used
+		s.hold(s.Alloc(64))            // keeps the slab
 		s.damageCached(s)
 		return s.move(16, func(b []byte) ([]byte, error) { return s.Realloc(b, 64) })
 	}},
@@ -101,9 +103,11 @@ var faultyCalls = map[string]struct {
 	}},
 	"Pool.Get": {off, func(s *scene) func() {
 		return s.withPool(func(p *typedPool[poolObject], obj *poolObject) func() {
-			putAll(s.t, p, obj)
+			c := p.NewCache()
+			s.t.Cleanup(func() { assert.NoError(s.t, c.Close()) })
+			putAll(s.t, c, obj)
 			clear(headerBytes(mem.Bytes(addressOf(obj), 1)))
-			return func() { _, _ = p.Get() }
+			return func() { _, _ = c.Get() }
 		})
 	}},
 	"Pool.Put": {off, func(s *scene) func() {
@@ -147,7 +151,6 @@ var faultyCalls = map[string]struct {
 // to an end, and the heap must lose nothing and go on releasing idle memory.
 func playScenes(t *testing.T, react func(s *scene), skip ...string) {
 	const most = 3 // the fault, and those that react finds
-	setProcs(t, 1)
 	for name, c := range faultyCalls {
 		if slices.Contains(skip, name) {
 			continue

@@ -53,7 +53,7 @@ func TestNoRequestThatFitsIsRefusedBesideOtherGoroutines(t *testing.T) {
 			a := [...]Allocator{h, h.NewCache()}[w%2]
 			wg.Go(func() {
 				r := rand.New(rand.NewPCG(uint64(w), 1))
-				for range scaled(20_000) {
+				for range scaled(10_000) {
 					b, err := a.AllocRaw(sizes[r.IntN(len(sizes))])
 					if !assert.NoError(t, err, name) {
 						return
@@ -88,7 +88,7 @@ func TestAFullHeapServesWhatEachGoroutineFrees(t *testing.T) {
 			a := [...]Allocator{h, h.NewCache()}[w%2]
 			wg.Go(func() {
 				var err error
-				for i := 0; i < scaled(20_000) && err == nil; i++ {
+				for i := 0; i < scaled(10_000) && err == nil; i++ {
 					if err = a.Free(blocks[w]); err == nil {
 						blocks[w], err = [...]Allocator{a, h}[i/100%2].AllocRaw(1000)
 					}

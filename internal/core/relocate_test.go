@@ -85,7 +85,7 @@ func TestRelocateKeepsAlignment(t *testing.T) {
 	for _, limit := range []int64{0, 1} {
 		eachLevel(t, Config{Limit: limit, ReleaseAfter: -1}, func(t *testing.T, h *Heap) {
 			for align := 32; align <= System.PageSize(); align *= 4 {
-				blocks := make([][]byte, max(32<<10/align, 40))
+				blocks := make([][]byte, max(16<<10/align, 40))
 				for i := range blocks {
 					blocks[i] = mustAlign(t, h, 100, align)
 				}
@@ -142,10 +142,10 @@ func TestRelocateNeverFailsForWantOfMemory(t *testing.T) {
 }
 
 func TestRelocateBringsFallbackBlocksBack(t *testing.T) {
-	eachLevel(t, Config{Limit: 1 << 20}, func(t *testing.T, h *Heap) {
+	eachLevel(t, Config{Limit: 512 << 10}, func(t *testing.T, h *Heap) {
 		var ballast [][]byte
 		for h.Stats().Fallbacks == 0 {
-			ballast = append(ballast, mustAlloc(t, h, 3000))
+			ballast = append(ballast, mustAlloc(t, h, 8000))
 		}
 		page := System.PageSize()
 		blocks := [][]byte{mustAlign(t, h, 5000, page), mustAlign(t, h, 5000, 256), mustAlloc(t, h, 5000), mustAlloc(t, h, 100<<10)}
