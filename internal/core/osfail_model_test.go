@@ -207,8 +207,7 @@ func TestTheOSFailsAtRandomUnderManyGoroutines(t *testing.T) {
 			tr.os.FailWhen(func(string, uintptr) bool { return rand.IntN(3) == 0 })
 			var models sync.WaitGroup
 			for id := range 4 {
-				m := tr.Model
-				m.Shared, m.AfterOp = true, nil
+				m := &torture.Model{Heap: tr.Heap, Config: tr.Config, OSError: tr.OSError, Shared: true}
 				models.Go(func() { assert.NoError(t, m.Run(torture.Generate(uint64(i<<8|id), 100))) })
 			}
 			models.Wait()

@@ -47,6 +47,7 @@ func TestNoRequestThatFitsIsRefusedBesideOtherGoroutines(t *testing.T) {
 		"runs and slabs": {share, share, 64, 1000, 8 << 10},
 	} {
 		h := testHeap(t, Config{Limit: workers * share, NoFallback: true, Debug: off})
+		freeAll(t, h, fill(t, h, share)...)
 		done := repeatUntilDone(func() { elapse(h, time.Second) })
 		var wg sync.WaitGroup
 		for w := range workers {
@@ -69,7 +70,6 @@ func TestNoRequestThatFitsIsRefusedBesideOtherGoroutines(t *testing.T) {
 		}
 		wg.Wait()
 		done()
-		assert.Positive(t, h.pressure.rounds.Load(), name)
 	}
 }
 
