@@ -24,7 +24,7 @@ func ExampleHeap() {
 	fmt.Printf("%s, %d bytes live\n", b, h.Stats().LiveBytes)
 
 	fmt.Println(h.Free(b))
-	fmt.Println(errors.Is(h.Free(b), offheap.ErrDoubleFree))
+	fmt.Println(errors.Is(h.Free(b), offheap.ErrDoubleFree)) //offheapvet:ignore freed twice on purpose
 	// Output:
 	// hello, 5 bytes live
 	// <nil>

@@ -26,7 +26,7 @@ func ExampleNew() {
 	fmt.Println(*p)
 
 	type user struct{ Name string }
-	_, err = offheap.New[user](h)
+	_, err = offheap.New[user](h) //offheapvet:ignore to be refused
 	fmt.Println(err)
 	// Output:
 	// {1.5 0}

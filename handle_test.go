@@ -136,7 +136,7 @@ func TestStringHandleCopiesInAndOut(t *testing.T) {
 
 	kept := s.String()
 	require.NoError(t, s.Free(h))
-	assert.ErrorIs(t, s.Free(h), offheap.ErrDoubleFree)
+	assert.ErrorIs(t, s.Free(h), offheap.ErrDoubleFree) //offheapvet:ignore freed twice on purpose
 	require.NoError(t, h.Close())
 	assert.Equal(t, "héllo", kept)
 }

@@ -69,15 +69,15 @@ func TestSharedGivesNothingAfterTheLastRelease(t *testing.T) {
 		require.NoError(t, err)
 		assert.Zero(t, *value.Get())
 		require.NoError(t, value.Release())
-		assert.Nil(t, value.Get())
+		assert.Nil(t, value.Get()) //offheapvet:ignore used late on purpose
 
 		for _, n := range []int{0, 100} {
 			buffer, err := offheap.NewSharedBuffer(a, n)
 			require.NoError(t, err)
 			assert.Equal(t, make([]byte, n), buffer.Bytes())
 			require.NoError(t, buffer.Release())
-			assert.Nil(t, buffer.Bytes())
-			assert.ErrorIs(t, buffer.Release(), offheap.ErrDoubleFree)
+			assert.Nil(t, buffer.Bytes())                              //offheapvet:ignore used late on purpose
+			assert.ErrorIs(t, buffer.Release(), offheap.ErrDoubleFree) //offheapvet:ignore freed twice on purpose
 		}
 		_, err = offheap.NewSharedBuffer(a, -1)
 		assert.ErrorIs(t, err, offheap.ErrSize)
@@ -180,7 +180,7 @@ func TestOwnedDestroysAndFreesOnce(t *testing.T) {
 		*o.Get() = 7
 		require.NoError(t, o.Close())
 		assert.NoError(t, o.Close())
-		assert.Nil(t, o.Get())
+		assert.Nil(t, o.Get()) //offheapvet:ignore used late on purpose
 		assert.Equal(t, []int{7}, destroyed)
 	})
 }

@@ -63,7 +63,7 @@ func TestEveryStatsFieldComesFromTheEngine(t *testing.T) {
 		freeBlocks(t, h, blocks[10], offheap.Must(h.Alloc(100*kib)), offheap.Must(h.Alloc(1000)))
 		freeBlocks(t, h, offheap.Must(h.Alloc(1000)), offheap.Must(h.Alloc(1000)))
 		for range 5 {
-			require.Error(t, h.Free(make([]byte, 1)))
+			require.Error(t, h.Free(make([]byte, 1))) //offheapvet:ignore a bad free on purpose
 		}
 		_, err := h.Alloc(40 * mib)
 		require.ErrorIs(t, err, offheap.ErrExhausted)

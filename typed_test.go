@@ -125,13 +125,13 @@ func TestEveryTypedConstructorRefusesPointers(t *testing.T) {
 	h := typedHeap(t, offheap.Config{})
 	errorOf := func(_ any, err error) error { return err }
 	for i, err := range []error{
-		errorOf(offheap.New[order](h)),
-		errorOf(offheap.MakeSlice[order](h, 0, 0)),
-		errorOf(offheap.NewPtr[order](h)),
-		errorOf(offheap.NewSlice[order](h, 1, 1)),
-		errorOf(offheap.Slice[order]{}.Append(h, order{})),
-		errorOf(offheap.NewOwned[order](h, nil)),
-		errorOf(offheap.NewShared[order](h, nil)),
+		errorOf(offheap.New[order](h)),                     //offheapvet:ignore to be refused
+		errorOf(offheap.MakeSlice[order](h, 0, 0)),         //offheapvet:ignore to be refused
+		errorOf(offheap.NewPtr[order](h)),                  //offheapvet:ignore to be refused
+		errorOf(offheap.NewSlice[order](h, 1, 1)),          //offheapvet:ignore to be refused
+		errorOf(offheap.Slice[order]{}.Append(h, order{})), //offheapvet:ignore to be refused
+		errorOf(offheap.NewOwned[order](h, nil)),           //offheapvet:ignore to be refused
+		errorOf(offheap.NewShared[order](h, nil)),          //offheapvet:ignore to be refused
 	} {
 		assert.ErrorIs(t, err, offheap.ErrPointers, "constructor %d", i)
 		assert.ErrorContains(t, err, "order.Lines[0].Placed has type time.Time")
@@ -142,12 +142,12 @@ func TestTypedFreesAreChecked(t *testing.T) {
 	h := typedHeap(t, offheap.Config{})
 	s, err := offheap.MakeSlice[int64](h, 8, 8)
 	require.NoError(t, err)
-	assert.ErrorIs(t, offheap.FreeSlice(h, s[2:]), offheap.ErrInvalidFree)
+	assert.ErrorIs(t, offheap.FreeSlice(h, s[2:]), offheap.ErrInvalidFree) //offheapvet:ignore a bad free on purpose
 	assert.ErrorIs(t, offheap.Delete(h, &s[1]), offheap.ErrInvalidFree)
-	assert.ErrorIs(t, offheap.Delete(h, new(int64)), offheap.ErrInvalidFree)
-	assert.ErrorIs(t, offheap.FreeSlice(h, []string{"Go heap"}), offheap.ErrInvalidFree)
+	assert.ErrorIs(t, offheap.Delete(h, new(int64)), offheap.ErrInvalidFree)             //offheapvet:ignore a bad free on purpose
+	assert.ErrorIs(t, offheap.FreeSlice(h, []string{"Go heap"}), offheap.ErrInvalidFree) //offheapvet:ignore a bad free on purpose
 	require.NoError(t, offheap.FreeSlice(h, s))
-	assert.ErrorIs(t, offheap.FreeSlice(h, s), offheap.ErrDoubleFree)
+	assert.ErrorIs(t, offheap.FreeSlice(h, s), offheap.ErrDoubleFree) //offheapvet:ignore freed twice on purpose
 }
 
 func TestTypedValuesMakeNoGarbage(t *testing.T) {

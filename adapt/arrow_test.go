@@ -70,14 +70,14 @@ func TestArrowIgnoresForeignSlices(t *testing.T) {
 		b := adapt.Arrow(other.Heap).Allocate(size)
 		a.Free(b)
 		assert.EqualValues(t, 1, other.Stats().LiveBlocks)
-		adapt.Arrow(other.Heap).Free(b)
+		adapt.Arrow(other.Heap).Free(b) //offheapvet:ignore freed twice on purpose
 	}
 	a.Free(nil)
 	a.Free(a.Allocate(0))
-	a.Free(make([]byte, 64))
+	a.Free(make([]byte, 64)) //offheapvet:ignore a bad free on purpose
 
 	unaligned := []byte("-foreign")[1:]
-	b := a.Reallocate(len(unaligned), unaligned)
+	b := a.Reallocate(len(unaligned), unaligned) //offheapvet:ignore a bad free on purpose
 	assert.Equal(t, "foreign", string(b))
 	assert.Zero(t, mem.Addr(b)%64)
 	a.Free(b)
@@ -88,14 +88,14 @@ func TestArrowMisuseIsAFault(t *testing.T) {
 	h := newHeap(t, offheap.Config{Debug: debug.Config{Level: debug.Off}})
 	a := adapt.Arrow(h.Heap)
 	b := a.Allocate(256)
-	a.Free(b[64:])
+	a.Free(b[64:]) //offheapvet:ignore a bad free on purpose
 	h.takeFault(t, offheap.ErrInvalidFree)
 	a.Free(b)
-	a.Free(b)
+	a.Free(b) //offheapvet:ignore freed twice on purpose
 	h.takeFault(t, offheap.ErrDoubleFree)
 
 	// The new buffer is likely to land on the stale one, and must still be live.
-	b = a.Reallocate(256, b[:1])
+	b = a.Reallocate(256, b[:1]) //offheapvet:ignore used late on purpose
 	h.takeFault(t, offheap.ErrDoubleFree)
 	assert.EqualValues(t, 1, h.Stats().LiveBlocks)
 	a.Free(b)

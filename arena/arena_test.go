@@ -313,7 +313,7 @@ func TestTypedValueAfterOneByteIsAligned(t *testing.T) {
 	assert.EqualValues(t, 1, atomic.AddInt64(counter, 1)) // panics on 32-bit systems if misaligned
 	assert.NoError(t, offheap.Delete(a, counter))
 
-	_, err = offheap.New[struct{ Name string }](a)
+	_, err = offheap.New[struct{ Name string }](a) //offheapvet:ignore to be refused
 	assert.ErrorIs(t, err, offheap.ErrPointers)
 }
 
@@ -328,7 +328,7 @@ func TestFreeReclaimsNothingAndRefusesStrangers(t *testing.T) {
 		defer func() { _ = h.Free(fromHeap) }()
 
 		used := a.Used()
-		strangers := [][]byte{make([]byte, 64), fromHeap, own[0][1:], released, alloc(t, newArena(t, h, arena.Config{}), 8)}
+		strangers := [][]byte{make([]byte, 64), fromHeap, own[0][1:], released, alloc(t, newArena(t, h, arena.Config{}), 8)} //offheapvet:ignore used late on purpose
 		for i, b := range strangers {
 			assert.ErrorIs(t, a.Free(b), offheap.ErrInvalidFree, "stranger %d", i)
 		}
@@ -348,7 +348,7 @@ func TestUseAfterClose(t *testing.T) {
 		assert.Zero(t, h.Stats().LiveBlocks)
 		assert.Equal(t, 32, a.Peak())
 
-		for _, a := range []*arena.Arena{a, {}} {
+		for _, a := range []*arena.Arena{a, {}} { //offheapvet:ignore used late on purpose
 			a.Reset()
 			for name, method := range methods(a) {
 				for _, n := range []int{0, 1} {
@@ -356,7 +356,7 @@ func TestUseAfterClose(t *testing.T) {
 					assert.ErrorIs(t, err, offheap.ErrClosed, name)
 				}
 			}
-			assert.ErrorIs(t, a.Free(b), offheap.ErrClosed)
+			assert.ErrorIs(t, a.Free(b), offheap.ErrClosed) //offheapvet:ignore used late on purpose
 			assert.ErrorIs(t, a.Release(m), offheap.ErrClosed)
 			assert.ErrorIs(t, a.Release(a.Mark()), offheap.ErrClosed)
 			assert.ErrorIs(t, a.Cleanup(func() { t.Error("ran") }), offheap.ErrClosed)

@@ -46,7 +46,7 @@ func TestOnlyThoroughLevelsGiveEachAllocationABlock(t *testing.T) {
 func TestFullFindsBadFrees(t *testing.T) {
 	a := newArena(t, newHeap(t, at(debug.Full)), arena.Config{})
 	b := alloc(t, a, 64)
-	assert.ErrorIs(t, a.Free(b[16:]), offheap.ErrInvalidFree)
+	assert.ErrorIs(t, a.Free(b[16:]), offheap.ErrInvalidFree) //offheapvet:ignore a bad free on purpose
 	assert.NoError(t, a.Free(b))
 	assert.ErrorIs(t, a.Free(b), offheap.ErrDoubleFree)
 }
@@ -94,7 +94,7 @@ func TestFullFindsAWriteAfterReleaseOrReset(t *testing.T) {
 		} else {
 			require.NoError(t, a.Release(m))
 		}
-		b[3]++
+		b[3]++ //offheapvet:ignore used late on purpose
 		assert.ErrorIs(t, h.Verify(), offheap.ErrUseAfterFree)
 	}
 }
@@ -113,7 +113,7 @@ func TestGuardNamesTheCallSitesOfAStringThatOutlivesItsArena(t *testing.T) {
 	a.Reset()
 
 	var report *debug.Report
-	require.ErrorAs(t, debug.Catch(func() { t.Error("read", firstByte(text)) }), &report)
+	require.ErrorAs(t, debug.Catch(func() { t.Error("read", firstByte(text)) }), &report) //offheapvet:ignore used late on purpose
 	assert.ErrorIs(t, report, offheap.ErrUseAfterFree)
 	for _, stack := range []debug.Stack{report.Allocated, report.Freed} {
 		assert.Contains(t, stack.Frames()[0].Function, t.Name())

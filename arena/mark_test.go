@@ -25,12 +25,12 @@ func TestBadMarksAreRefused(t *testing.T) {
 		"released past": func(a, _ *arena.Arena) arena.Mark {
 			outer, inner := a.Mark(), a.Mark()
 			_ = a.Release(outer)
-			return inner
+			return inner //offheapvet:ignore used late on purpose
 		},
 		"reset": func(a, _ *arena.Arena) arena.Mark {
 			m := a.Mark()
 			a.Reset()
-			return m
+			return m //offheapvet:ignore used late on purpose
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -243,18 +243,18 @@ func TestBufferAfterClose(t *testing.T) {
 	require.NoError(t, b.Close())
 	for op := range bufferOps {
 		for _, p := range [][]byte{nil, {0}} {
-			if o := apply(b, op, p); op == 8 {
+			if o := apply(b, op, p); op == 8 { //offheapvet:ignore used late on purpose
 				require.Zero(t, o, "Next")
 			} else {
 				require.ErrorIs(t, o.err, offheap.ErrClosed, "op %d", op)
 			}
 		}
 	}
-	_, readErr := b.ReadFrom(strings.NewReader("x"))
-	_, writeErr := b.WriteTo(io.Discard)
-	for i, err := range []error{readErr, writeErr, b.Grow(0), b.Truncate(0), b.Shrink()} {
+	_, readErr := b.ReadFrom(strings.NewReader("x"))                                       //offheapvet:ignore used late on purpose
+	_, writeErr := b.WriteTo(io.Discard)                                                   //offheapvet:ignore used late on purpose
+	for i, err := range []error{readErr, writeErr, b.Grow(0), b.Truncate(0), b.Shrink()} { //offheapvet:ignore used late on purpose
 		require.ErrorIs(t, err, offheap.ErrClosed, "call %d", i)
 	}
-	b.Reset()
-	require.Empty(t, b.String())
+	b.Reset()                    //offheapvet:ignore used late on purpose
+	require.Empty(t, b.String()) //offheapvet:ignore used late on purpose
 }

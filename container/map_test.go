@@ -248,10 +248,10 @@ func TestMapConcurrentReaders(t *testing.T) {
 }
 
 func TestMapRefusesPointers(t *testing.T) {
-	_, err := NewMap[string, int](newAllocator(t))
+	_, err := NewMap[string, int](newAllocator(t)) //offheapvet:ignore to be refused
 	require.ErrorIs(t, err, offheap.ErrPointers)
 	require.ErrorContains(t, err, "container.NewStringMap[int]")
-	_, err = NewMap[int, struct{ When time.Time }](newAllocator(t))
+	_, err = NewMap[int, struct{ When time.Time }](newAllocator(t)) //offheapvet:ignore to be refused
 	require.ErrorIs(t, err, offheap.ErrPointers)
 	require.ErrorContains(t, err, "When")
 }

@@ -65,6 +65,6 @@ func TestStringMapMakesNoGarbage(t *testing.T) {
 }
 
 func TestStringMapRefusesPointers(t *testing.T) {
-	_, err := NewStringMap[string](newAllocator(t))
+	_, err := NewStringMap[string](newAllocator(t)) //offheapvet:ignore to be refused
 	require.ErrorIs(t, err, offheap.ErrPointers)
 }

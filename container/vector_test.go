@@ -138,7 +138,7 @@ func TestVectorRefusesBadArguments(t *testing.T) {
 	require.NoError(t, empties.Resize(math.MaxInt))
 	require.ErrorIs(t, empties.Push(struct{}{}), offheap.ErrSize)
 
-	_, err := NewVector[[]int](newAllocator(t))
+	_, err := NewVector[[]int](newAllocator(t)) //offheapvet:ignore to be refused
 	require.ErrorIs(t, err, offheap.ErrPointers)
 }
 
@@ -175,13 +175,13 @@ func TestVectorAfterClose(t *testing.T) {
 	require.NoError(t, v.Close())
 	require.NoError(t, empties.Close())
 	for i, err := range []error{
-		v.Push(1), v.Append(), v.Append(1), v.Insert(0, 1), v.Set(0, 1), v.Delete(0, 0), v.Resize(0), v.Grow(0),
-		empties.Push(struct{}{}),
+		v.Push(1), v.Append(), v.Append(1), v.Insert(0, 1), v.Set(0, 1), v.Delete(0, 0), v.Resize(0), v.Grow(0), //offheapvet:ignore used late on purpose
+		empties.Push(struct{}{}), //offheapvet:ignore used late on purpose
 	} {
 		require.ErrorIs(t, err, offheap.ErrClosed, "call %d", i)
 	}
-	_, ok := v.Pop()
+	_, ok := v.Pop() //offheapvet:ignore used late on purpose
 	require.False(t, ok)
-	require.Empty(t, v.Slice())
+	require.Empty(t, v.Slice()) //offheapvet:ignore used late on purpose
 	require.Zero(t, v.Cap())
 }

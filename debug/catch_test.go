@@ -43,14 +43,14 @@ func TestCatchSkipsTheRuntimesFrames(t *testing.T) {
 	h := heapAt(t, debug.Guard)
 	b := must(h.Alloc(3 * os.Getpagesize()))
 	require.NoError(t, h.Free(b))
-	r := reportIn(t, debug.Catch(func() { copy(b, make([]byte, len(b))) }))
+	r := reportIn(t, debug.Catch(func() { copy(b, make([]byte, len(b))) })) //offheapvet:ignore used late on purpose
 	require.Equal(t, debug.UseAfterFree, r.Kind)
 	require.Contains(t, r.Detected.Frames()[0].Function, "TestCatchSkipsTheRuntimesFrames.func")
 }
 
 func TestAGuardPageIsBlamedOnTheNearerBlock(t *testing.T) {
 	h, page := heapAt(t, debug.Guard), os.Getpagesize()
-	must(h.Alloc(1 << 20)) // the next two are committed together
+	must(h.Alloc(1 << 20)) // the next two are committed together //offheapvet:ignore left live on purpose
 	first, second := must(h.Alloc(page-32)), must(h.Alloc(page-32))
 	if mem.Addr(second)-mem.Addr(first) != uintptr(2*page) {
 		first, second = second, must(h.Alloc(page-32))

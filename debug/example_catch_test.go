@@ -16,7 +16,7 @@ func ExampleCatch() {
 	b, _ := h.Alloc(64)
 	_ = h.Free(b)
 
-	err := debug.Catch(func() { fmt.Println(b[0]) })
+	err := debug.Catch(func() { fmt.Println(b[0]) }) //offheapvet:ignore used late on purpose
 	fmt.Println(errors.Is(err, offheap.ErrUseAfterFree))
 	// Output: true
 }

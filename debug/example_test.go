@@ -27,7 +27,7 @@ func ExampleReport() {
 	h, _ := offheap.NewHeap(offheap.Config{Debug: debug.Config{Level: debug.Full}})
 	b, _ := h.Alloc(64)
 	_ = h.Free(b)
-	copy(b[8:], "late")
+	copy(b[8:], "late") //offheapvet:ignore used late on purpose
 
 	if r, ok := errors.AsType[*debug.Report](h.Close()); ok {
 		fmt.Printf("%v: %q at offset %d of %d bytes\n", r.Kind, r.Dump, r.Offset, r.Size)

@@ -159,8 +159,8 @@ func TestContainersSurviveAStaleArgument(t *testing.T) {
 	require.NoError(t, h.Free(stale))
 	b, m := container.NewBuffer(h), container.NewBytesMap(h)
 	require.NoError(t, b.Grow(100))
-	require.ErrorIs(t, debug.Catch(func() { _, _ = b.Write(stale) }), offheap.ErrUseAfterFree)
-	require.ErrorIs(t, debug.Catch(func() { _ = m.Set(nil, stale) }), offheap.ErrUseAfterFree)
+	require.ErrorIs(t, debug.Catch(func() { _, _ = b.Write(stale) }), offheap.ErrUseAfterFree) //offheapvet:ignore used late on purpose
+	require.ErrorIs(t, debug.Catch(func() { _ = m.Set(nil, stale) }), offheap.ErrUseAfterFree) //offheapvet:ignore used late on purpose
 	require.NoError(t, b.WriteByte(0))
 	require.Equal(t, [2]int{1, 0}, [2]int{b.Len(), m.Len()})
 	require.NoError(t, b.Close())

@@ -13,12 +13,12 @@ import (
 func TestKeptViewOfACacheIsAUseAfterFree(t *testing.T) {
 	keepers := map[string]func(*kv.Cache) []byte{
 		"View": func(c *kv.Cache) (kept []byte) {
-			c.View("key", func(value []byte) { kept = value })
+			c.View("key", func(value []byte) { kept = value }) //offheapvet:ignore kept on purpose
 			return kept
 		},
 		"All": func(c *kv.Cache) (kept []byte) {
 			for _, value := range c.All() {
-				kept = value
+				kept = value //offheapvet:ignore kept on purpose
 			}
 			return kept
 		},

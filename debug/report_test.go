@@ -38,7 +38,7 @@ func TestOnlyErrorShowsContents(t *testing.T) {
 	h := heapAt(t, debug.Full)
 	b := must(h.Alloc(100))
 	require.NoError(t, h.Free(b))
-	copy(b[7:], strings.Repeat("secret", 10))
+	copy(b[7:], strings.Repeat("secret", 10)) //offheapvet:ignore used late on purpose
 	err := h.Verify()
 	r := reportIn(t, err)
 	require.Equal(t, "secretsecretsecretsecretsecretse", string(r.Dump))
@@ -71,7 +71,7 @@ func TestStacksStartAtTheUsersLine(t *testing.T) {
 		"method value": func(h *offheap.Heap) int { return after(must(indirect(h.Alloc)(1 << 20))) },
 		"typed":        func(h *offheap.Heap) int { return after(must(offheap.New[[1 << 20]byte](h))) },
 		"arena":        func(h *offheap.Heap) int { return after(must(must(arena.New(h, arena.Config{})).Alloc(1 << 20))) },
-		"container":    func(h *offheap.Heap) int { return after(must(container.NewBuffer(h).Write(make([]byte, 1<<20)))) },
+		"container":    func(h *offheap.Heap) int { return after(must(container.NewBuffer(h).Write(make([]byte, 1<<20)))) }, //offheapvet:ignore left live on purpose
 	} {
 		h := heapAt(t, debug.Full)
 		line := alloc(h)
@@ -90,7 +90,7 @@ func allocAtDepth(h *offheap.Heap, depth, size int) {
 	if depth > 0 {
 		allocAtDepth(h, depth-1, size)
 	} else {
-		must(h.Alloc(size))
+		must(h.Alloc(size)) //offheapvet:ignore left live on purpose
 	}
 }
 
@@ -118,9 +118,9 @@ func TestLeaksAreGroupedLargestFirst(t *testing.T) {
 
 func TestAPoolsLeakListsOnlyItsObjects(t *testing.T) {
 	h := heapAt(t, debug.Full)
-	must(h.Alloc(1000))
+	must(h.Alloc(1000)) //offheapvet:ignore left live on purpose
 	p := must(offheap.NewPool[int64](h, offheap.PoolConfig{}))
-	must(p.Get())
+	must(p.Get()) //offheapvet:ignore left live on purpose
 	sites := reportIn(t, p.Close()).Sites
 	require.Len(t, sites, 1)
 	require.EqualValues(t, 8, sites[0].Bytes)

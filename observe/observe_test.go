@@ -57,5 +57,5 @@ func (f *fixture) freeTwice() {
 	b, err := f.Alloc(200)
 	require.NoError(f.t, err)
 	require.NoError(f.t, f.Free(b))
-	require.ErrorIs(f.t, f.Free(b), offheap.ErrDoubleFree)
+	require.ErrorIs(f.t, f.Free(b), offheap.ErrDoubleFree) //offheapvet:ignore freed twice on purpose
 }

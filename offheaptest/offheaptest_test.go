@@ -45,8 +45,8 @@ func TestMisuseFailsTheTestOnce(t *testing.T) {
 	t.Setenv("OFFHEAP_DEBUG", "")
 	for want, use := range map[string]func(h *offheap.Heap, b []byte){
 		"blocks leaked":  func(*offheap.Heap, []byte) {},
-		"double free":    func(h *offheap.Heap, b []byte) { _, _ = h.Free(b), h.Free(b[:1]) },
-		"use after free": func(h *offheap.Heap, b []byte) { _, b[0] = h.Free(b), 1 },
+		"double free":    func(h *offheap.Heap, b []byte) { _, _ = h.Free(b), h.Free(b[:1]) }, //offheapvet:ignore freed twice on purpose
+		"use after free": func(h *offheap.Heap, b []byte) { _, b[0] = h.Free(b), 1 },          //offheapvet:ignore used late on purpose
 	} {
 		failures := failuresOf(func(t testing.TB) {
 			h := offheaptest.NewHeap(t)
@@ -77,7 +77,7 @@ func TestOnlyOnFaultHearsAfterTheTest(t *testing.T) {
 	leaked, err := h.Alloc(10)
 	require.NoError(t, err)
 	r.cleanup()
-	require.Error(t, h.Free(leaked[1:]))
+	require.Error(t, h.Free(leaked[1:])) //offheapvet:ignore a bad free on purpose
 	require.Len(t, r.failures, 1)
 	require.Equal(t, 2, heard)
 }

@@ -85,7 +85,7 @@ func (b *block) change(o op) {
 	switch o.variant % 8 {
 	case 0:
 		if length > 1 {
-			b.m.refused(b.m.allocator(o.pick).Free(b.Data[1+n%(length-1):]), offheap.ErrInvalidFree)
+			b.m.refused(b.m.allocator(o.pick).Free(b.Data[1+n%(length-1):]), offheap.ErrInvalidFree) //offheapvet:ignore a bad free on purpose
 		}
 	case 1:
 		b.realloc(length, max(length+n%33-16, 0)) // likely to stay in place

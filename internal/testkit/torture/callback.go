@@ -137,15 +137,15 @@ func (m *Model) hearFault(o op) {
 	}
 	foreign := make([]byte, 64<<10)
 	misuses := []func() error{
-		func() error { return m.allocator(o.pick).Free(foreign[1:]) },
-		func() error { _, err := m.Heap.Realloc(foreign[1:], o.size()); return err },
-		func() error { _, err := m.Heap.Relocate(foreign[1:]); return err },
+		func() error { return m.allocator(o.pick).Free(foreign[1:]) },                //offheapvet:ignore a bad free on purpose
+		func() error { _, err := m.Heap.Realloc(foreign[1:], o.size()); return err }, //offheapvet:ignore dropped on purpose
+		func() error { _, err := m.Heap.Relocate(foreign[1:]); return err },          //offheapvet:ignore dropped on purpose
 	}
 	if m.live.blocks > 0 {
 		misuses = append(misuses, m.Heap.Close)
 	}
 	end, err := m.provoke(&m.onFault, o, func() {
-		m.refused(m.Heap.Free(foreign[2:]), offheap.ErrInvalidFree)
+		m.refused(m.Heap.Free(foreign[2:]), offheap.ErrInvalidFree) //offheapvet:ignore a bad free on purpose
 	}, misuses[o.pick/8%len(misuses)])
 	if end == returns {
 		m.refused(err, offheap.ErrInvalidFree, offheap.ErrLeaked)

@@ -282,7 +282,7 @@ func (m *Model) refused(err error, want ...error) {
 func (m *Model) misuse(o op) {
 	switch a := m.allocator(o.pick); {
 	case o.variant%3 == 0:
-		m.refused(a.Free(make([]byte, 64<<10)[1:]), offheap.ErrInvalidFree)
+		m.refused(a.Free(make([]byte, 64<<10)[1:]), offheap.ErrInvalidFree) //offheapvet:ignore a bad free on purpose
 	case o.variant%3 == 1:
 		_, err := a.Alloc(-1 - o.size())
 		expectError(err, offheap.ErrSize)

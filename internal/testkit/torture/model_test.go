@@ -76,7 +76,7 @@ func TestOperations(t *testing.T) {
 func TestTheModelSeesWhatGoesWrong(t *testing.T) {
 	for want, sabotage := range map[string]func(*Model) error{
 		"the heap counts": func(m *Model) error {
-			_, err := m.Heap.Alloc(1)
+			_, err := m.Heap.Alloc(1) //offheapvet:ignore left live on purpose
 			return err
 		},
 		"have changed": func(m *Model) error {
