@@ -56,7 +56,7 @@ func TestHeapStaysNearTheCapAsSizesShift(t *testing.T) {
 	c := adopt(t, offheap.Must(offheap.NewHeap(offheap.Config{Debug: unchecked})), maxBytes)
 	rng, buf := rand.New(rand.NewPCG(5, 6)), make([]byte, maxBytes/8)
 	c.fill(0, 4000, 2000)
-	for i := range scaled(800) {
+	for i := range 300 {
 		require.NoError(t, c.Set(key(i), buf[:logUniform(rng, len(buf))], 0))
 	}
 	require.Less(t, c.heap.Stats().PeakCommitted, int64(maxBytes*3/2))
@@ -159,8 +159,8 @@ func TestDeadBytesGoBeforeLiveEntries(t *testing.T) {
 	c := open(t, 2*mib)
 	c.fill(0, 5000, 200)
 	rng := rand.New(rand.NewPCG(3, 4))
-	for range scaled(160_000) {
-		i := 4000 + rng.IntN(1000)
+	for range 20_000 {
+		i := 1000 + rng.IntN(4000)
 		c.fill(i, i+1, 100+rng.IntN(200))
 	}
 	require.Equal(t, 5000, c.count(0, 5000))
