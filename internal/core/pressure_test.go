@@ -17,7 +17,7 @@ func TestAHeapUnderPressureRefusesNothingThatFreesHaveMadeRoomFor(t *testing.T) 
 	c := h.NewCache()
 	p := testPool[[1000]byte](t, h, 0)
 	pc := p.NewCache()
-	for _, n := range []int{256, 100 << 10, 4096, limit, 32 << 10, 320} {
+	for _, n := range []int{256, 128 << 10, 4096, limit, 32 << 10, 320} {
 		blocks := fill(t, h, n)
 		require.Greater(t, len(blocks)*n, limit*85/100, "blocks of %d bytes", n)
 

@@ -85,14 +85,14 @@ func TestRelocateKeepsAlignment(t *testing.T) {
 	for _, limit := range []int64{0, 1} {
 		eachLevel(t, Config{Limit: limit, ReleaseAfter: -1}, func(t *testing.T, h *Heap) {
 			for align := 32; align <= System.PageSize(); align *= 4 {
-				blocks := make([][]byte, max(16<<10/align, 40))
+				blocks := make([][]byte, max(4*System.PageSize()/align, 40))
 				for i := range blocks {
 					blocks[i] = mustAlign(t, h, 100, align)
 				}
 				blocks = thinOut(t, h, blocks, 75)
 				require.NoError(t, h.Trim())
 				moved := relocateAll(t, h, blocks) + relocateAll(t, h, blocks)
-				assert.True(t, moved > 0 || limit != 0 || align > 512, "none aligned to %d moved", align)
+				assert.True(t, moved > 0 || limit != 0 || align >= minPagedAlign, "none aligned to %d moved", align)
 				for _, b := range blocks {
 					require.Zero(t, mem.Addr(b)%uintptr(align))
 				}
