@@ -20,6 +20,9 @@ import (
 
 const kib, mib = 1 << 10, 1 << 20
 
+// roomy says that address space is plentiful, and costs nothing to reserve.
+const roomy = bits.UintSize == 64 && runtime.GOARCH != "wasm"
+
 // plain is a heap with no debug level, in which nothing happens in the background.
 var plain = offheap.Config{Debug: debug.Config{Level: debug.Off}, ReleaseAfter: -1}
 
@@ -95,6 +98,9 @@ func TestGrowingInSmallStepsCopiesLittle(t *testing.T) {
 }
 
 func TestTheOnlyBlockGrowsToTheLimitInPlace(t *testing.T) {
+	if !roomy {
+		t.Skip("a block cannot grow past its region, and regions are small here")
+	}
 	for _, sizes := range [][]int{{32 * mib, 33 * mib, 64 * mib}, {3 * mib, 3*mib + 1, 4 * mib}, {100 * kib, 200 * kib, 256 * kib}} {
 		t.Run(fmt.Sprint(sizes), func(t *testing.T) {
 			h := typedHeap(t, limited(int64(sizes[2])))
@@ -125,7 +131,7 @@ func TestShrinkingFreesTheTail(t *testing.T) {
 
 func TestALargeBlockShrinksInPlace(t *testing.T) {
 	for _, c := range []struct{ from, to int }{{256 * mib, 200 * mib}, {8 * mib, mib}, {mib, 64 * kib}} {
-		if c.from > 8*mib && (bits.UintSize < 64 || runtime.GOARCH == "wasm") {
+		if c.from > 8*mib && !roomy {
 			continue
 		}
 		h := typedHeap(t, plain)

@@ -235,6 +235,6 @@ func TestReplacingBlocksEmptiesSparseSlabs(t *testing.T) {
 		require.NoError(t, h.Trim()) // or the same blocks would be handed out again
 		blocks = append(blocks, allocMany(t, h, 2000, 200)...)
 	}
-	assert.Less(t, h.Stats().Committed, before/2)
+	assert.Less(t, h.Stats().Committed, before/3)
 	freeAll(t, h, blocks...)
 }
