@@ -54,12 +54,16 @@ func TestCapHoldsAsSizesShift(t *testing.T) {
 func TestHeapStaysNearTheCapAsSizesShift(t *testing.T) {
 	const maxBytes = 8 * mib
 	c := adopt(t, offheap.Must(offheap.NewHeap(offheap.Config{Debug: unchecked})), maxBytes)
-	rng, buf := rand.New(rand.NewPCG(5, 6)), make([]byte, maxBytes/8)
-	c.fill(0, 4000, 2000)
-	for i := range 300 {
-		require.NoError(t, c.Set(key(i), buf[:logUniform(rng, len(buf))], 0))
+	next := 0
+	for _, size := range []int{2000, 250 * kib, 500 * kib, 900 * kib} {
+		n := maxBytes / size
+		c.fill(next, next+n, size)
+		for i := next; i < next+n; i += 3 { // these stay, so the gaps are small
+			c.count(i, i+1)
+		}
+		next += n
 	}
-	require.Less(t, c.heap.Stats().PeakCommitted, int64(maxBytes*3/2))
+	require.Less(t, c.heap.Stats().PeakCommitted, int64(maxBytes*5/4+mib/2))
 }
 
 func TestSetEvictsAboutWhatItNeeds(t *testing.T) {
