@@ -98,8 +98,8 @@ func TestGrowingInSmallStepsCopiesLittle(t *testing.T) {
 }
 
 func TestTheOnlyBlockGrowsToTheLimitInPlace(t *testing.T) {
-	if !roomy {
-		t.Skip("a block cannot grow past its region, and regions are small here")
+	if runtime.GOARCH == "wasm" {
+		t.Skip("a block cannot grow past its region, and regions are real memory here")
 	}
 	for _, sizes := range [][]int{{32 * mib, 33 * mib, 64 * mib}, {3 * mib, 3*mib + 1, 4 * mib}, {100 * kib, 200 * kib, 256 * kib}} {
 		t.Run(fmt.Sprint(sizes), func(t *testing.T) {

@@ -65,7 +65,7 @@ func (h *Heap) serveChecked(r *request, f *findings) (b []byte, err error) {
 func (r *request) watched() sanitizer.Request {
 	return sanitizer.Request{
 		Size: r.n, Align: max(r.align, header.Size), Class: r.padded(),
-		Zero: r.zero, Owner: r.owner, NoFallback: r.offHeapOnly,
+		Zero: r.zero, Owner: r.owner, NoFallback: r.offHeapOnly, Move: r.move,
 	}
 }
 

@@ -125,7 +125,7 @@ func (h *Heap) Free(b []byte) error {
 		if l := caches.Of(id); l != nil {
 			if l.Busy.Enter(); l.Open() {
 				if leaf := h.pages.Probe(addr); leaf != nil && leaf.Covers(addr) {
-					if class := depot.Class(leaf.Class(addr)); class.Small() && depot.HasHeader(addr) {
+					if class := depot.Class(leaf.Class(addr)); class < depot.FirstLarge && depot.HasHeader(addr) {
 						if bin := l.Bin(class); bin.HasRoom() && header.Of(addr).State(l.Key) == header.Live {
 							size := header.Of(addr).Len()
 							header.Of(addr).Mark(header.Live, header.Free)
@@ -135,15 +135,17 @@ func (h *Heap) Free(b []byte) error {
 							return nil
 						}
 						// It may be an aligned block, whose own header is mostly on the same page.
-						if start, addr := addr, addr-depot.Padding(l.Key, addr); (addr-header.Size)^start < pages.Grain {
-							state := header.Of(addr).State(l.Key)
-							if bin := l.Bin(class); bin.HasRoom() && depot.StartsAt(addr, state, start) && header.Of(addr).State(l.Key) == state {
-								size := header.Of(addr).Len()
-								header.Of(addr).Mark(state, header.Free)
-								l.Push(bin, addr, size)
-								l.Busy.Exit()
-								proc.Unpin(id)
-								return nil
+						if class != 0 {
+							if start, addr := addr, addr-depot.Padding(l.Key, addr); (addr-header.Size)^start < pages.Grain {
+								state := header.Of(addr).State(l.Key)
+								if bin := l.Bin(class); bin.HasRoom() && depot.StartsAt(addr, state, start) && header.Of(addr).State(l.Key) == state {
+									size := header.Of(addr).Len()
+									header.Of(addr).Mark(state, header.Free)
+									l.Push(bin, addr, size)
+									l.Busy.Exit()
+									proc.Unpin(id)
+									return nil
+								}
 							}
 						}
 					} else if class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, leaf.Span(addr), header.Live) {
@@ -266,7 +268,7 @@ func (c *Cache) Free(b []byte) error {
 	l := c.local
 	if l.Busy.Enter(); l.Open() {
 		if leaf := c.heap.pages.Probe(addr); leaf != nil && leaf.Covers(addr) {
-			if class := depot.Class(leaf.Class(addr)); class.Small() && depot.HasHeader(addr) {
+			if class := depot.Class(leaf.Class(addr)); class < depot.FirstLarge && depot.HasHeader(addr) {
 				if bin := l.Bin(class); bin.HasRoom() && header.Of(addr).State(l.Key) == header.Live {
 					size := header.Of(addr).Len()
 					header.Of(addr).Mark(header.Live, header.Free)
@@ -276,15 +278,17 @@ func (c *Cache) Free(b []byte) error {
 					return nil
 				}
 				// It may be an aligned block, whose own header is mostly on the same page.
-				if start, addr := addr, addr-depot.Padding(l.Key, addr); (addr-header.Size)^start < pages.Grain {
-					state := header.Of(addr).State(l.Key)
-					if bin := l.Bin(class); bin.HasRoom() && depot.StartsAt(addr, state, start) && header.Of(addr).State(l.Key) == state {
-						size := header.Of(addr).Len()
-						header.Of(addr).Mark(state, header.Free)
-						l.Push(bin, addr, size)
-						l.Busy.Exit()
-						runtime.KeepAlive(c)
-						return nil
+				if class != 0 {
+					if start, addr := addr, addr-depot.Padding(l.Key, addr); (addr-header.Size)^start < pages.Grain {
+						state := header.Of(addr).State(l.Key)
+						if bin := l.Bin(class); bin.HasRoom() && depot.StartsAt(addr, state, start) && header.Of(addr).State(l.Key) == state {
+							size := header.Of(addr).Len()
+							header.Of(addr).Mark(state, header.Free)
+							l.Push(bin, addr, size)
+							l.Busy.Exit()
+							runtime.KeepAlive(c)
+							return nil
+						}
 					}
 				}
 			} else if class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, leaf.Span(addr), header.Live) {

@@ -31,7 +31,7 @@ func (h *Heap) Relocate(b []byte) ([]byte, error) {
 	default:
 		// It is on the Go heap, in too large a class, or watched. Only the last is worth
 		// a move to the Go heap.
-		r.offHeapOnly, r.optional = !h.watchesAll(), true
+		r.offHeapOnly, r.optional, r.move = !h.watchesAll(), true, true
 		if moved, err = h.allocSlow(&r); isExhausted(err) {
 			return b, nil
 		} else if err != nil {

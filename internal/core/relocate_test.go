@@ -238,3 +238,13 @@ func TestReplacingBlocksEmptiesSparseSlabs(t *testing.T) {
 	assert.Less(t, h.Stats().Committed, before/3)
 	freeAll(t, h, blocks...)
 }
+
+func TestRelocateLeavesAPlannedFailureToTheNextAllocation(t *testing.T) {
+	h := testHeap(t, Config{Debug: debug.Config{Level: debug.Full}})
+	b := mustAlloc(t, h, 100)
+	h.FailAlloc(1)
+	moved, err := h.Relocate(b)
+	require.NoError(t, err)
+	require.ErrorIs(t, second(h.Alloc(100)), ErrExhausted)
+	freeAll(t, h, moved)
+}

@@ -25,6 +25,7 @@ type request struct {
 
 	offHeapOnly bool // it does not fall back
 	optional    bool // a refusal is not counted as a failure
+	move        bool // it is for Relocate
 	unsampled   bool
 }
 

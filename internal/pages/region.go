@@ -22,7 +22,7 @@ func (h *Heap) regionSize(n uintptr) uintptr {
 	case h.cfg.KeepRegions:
 		// Regions never merge. With sizes that double, a block that keeps growing leaves
 		// behind less than its last region.
-		return max(1<<bits.Len(uint(n-1)), small)
+		return max(1<<bits.Len(uint(n+n/8-1)), small)
 	default:
 		return max(2*n, uintptr(min(max(reserved, 64<<20, h.cfg.Limit&^int64(h.page-1)), 4<<30)))
 	}

@@ -90,6 +90,7 @@ type Request struct {
 	Owner header.State
 
 	NoFallback bool // whatever the heap allows
+	Move       bool // it is no new block to the user, so FailAlloc does not count it
 }
 
 // A Shortage says why a request was served neither off heap nor on the Go heap.
@@ -105,7 +106,7 @@ func (s *Sanitizer) FailAlloc(n int) { s.untilFailure.Store(int64(n)) }
 // Alloc serves r. It fails with a *[Shortage], or with depot.ErrDamaged if it is
 // worth another try once the classes in found are repaired.
 func (s *Sanitizer) Alloc(r Request, found *Findings) ([]byte, error) {
-	if s.untilFailure.Load() > 0 && s.untilFailure.Add(-1) == 0 {
+	if !r.Move && s.untilFailure.Load() > 0 && s.untilFailure.Add(-1) == 0 {
 		return nil, errInjected
 	}
 	site := stack.Here()
