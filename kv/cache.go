@@ -37,6 +37,8 @@ type Cache struct {
 
 	copying    atomic.Int32 // calls of Get that have a segment pinned, and will soon be done
 	bulky      sync.Mutex   // see isBulky
+	admitted   atomic.Int64 // the shares that admit has given out
+	crowd      sync.Mutex   // see admit
 	background sync.RWMutex // read-locked by the cache's own goroutines while they may hold a block
 
 	loads, loadErrors atomic.Int64

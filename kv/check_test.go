@@ -79,3 +79,15 @@ func (c *Cache) Overrun(key string) {
 	_, r := c.shardOf(h).find(h, key)
 	r.bytes(r.size(), 1)[0]++
 }
+
+// Stall locks every shard until resume is called.
+func (c *Cache) Stall() (resume func()) {
+	for i := range c.shards {
+		c.shards[i].mu.Lock()
+	}
+	return func() {
+		for i := range c.shards {
+			c.shards[i].mu.Unlock()
+		}
+	}
+}

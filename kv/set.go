@@ -69,9 +69,11 @@ func (c *Cache) store(w *write) error {
 	if c.budget.tight() {
 		c.keepPace(w.size)
 	}
-	if need, err := c.shardOf(w.hash).put(w); need == 0 {
+	need, err := c.shardOf(w.hash).put(w)
+	if need == 0 {
 		return err
 	}
+	defer c.dismiss(c.admit(need))
 	return c.storeSlow(w)
 }
 
@@ -80,6 +82,8 @@ func (c *Cache) storeSolo(w *write) (err error) {
 	if c.isBulky(w.size) {
 		c.bulky.Lock()
 		defer c.bulky.Unlock()
+	} else {
+		defer c.dismiss(c.admit(w.size + c.segment))
 	}
 	if w.solo, err = c.acquire(w.size, c.isBulky(w.size)); err != nil {
 		return err
@@ -92,6 +96,27 @@ func (c *Cache) storeSolo(w *write) (err error) {
 // isBulky reports whether few records of n bytes would fill the cache. Their writers
 // take turns, or they would evict everything between them before one had finished.
 func (c *Cache) isBulky(n int) bool { return int64(n) > c.maxBytes/256 }
+
+// admit lets in a writer that will hold about n bytes of blocks, and returns the share
+// to give to dismiss. Past a small part of the cap writers take turns, with no share: a
+// crowd would evict everything for its blocks, and then each would wait for one more.
+func (c *Cache) admit(n int) (share int64) {
+	share = int64(n)
+	if c.admitted.Add(share) <= c.budget.ceiling.Load()/32 {
+		return share
+	}
+	c.admitted.Add(-share)
+	c.crowd.Lock()
+	return 0
+}
+
+func (c *Cache) dismiss(share int64) {
+	if share == 0 {
+		c.crowd.Unlock()
+	} else {
+		c.admitted.Add(-share)
+	}
+}
 
 // storeSlow supplies the shard with blocks until it has taken w.
 func (c *Cache) storeSlow(w *write) error {
