@@ -28,6 +28,7 @@ const (
 	// Segments that records share are minSegment bytes times a power of two. Those are
 	// size classes with small slabs, or whole pages.
 	minSegment     = 4608
+	minRunSegment  = minSegment << 3 // the first that is too large for a slab
 	maxBaseSegment = minSegment << 4
 	maxSegment     = minSegment << 5
 
@@ -67,6 +68,11 @@ func (cfg Config) geometry(heapLimit int64) (geometry, error) {
 		// Each shard has two part-filled segments, so it should be large; and it is
 		// locked while its index is rebuilt, so it should be small.
 		shardCount: int(min(max(1, min(total/(4<<20), 64), total/(16<<20)), maxShards)),
+	}
+	if heapLimit != 0 && total >= 64*slab.MaxSize {
+		// At its Limit a heap can reuse any pages that come free, but a slab only once
+		// all of its segments have been evicted.
+		g.segment = minRunSegment
 	}
 	for g.segment < maxBaseSegment && int64(2*g.segment) <= total/200 {
 		g.segment *= 2

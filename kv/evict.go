@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/slab"
 )
 
 const (
@@ -178,7 +179,7 @@ func (c *Cache) acquire(n int, piecemeal bool) (block, error) {
 			}
 			used := b.used.Load()
 			if floor < 0 {
-				floor = max(used-2*cost-maxFutile, 0)
+				floor = c.futileAt(used, n)
 			}
 			if used <= floor || c.isEmpty() {
 				b.raise()
@@ -202,6 +203,21 @@ func (c *Cache) acquire(n int, piecemeal bool) (block, error) {
 		return block{}, errClosed
 	}
 	return block{}, errNoRoom
+}
+
+// futileAt returns how far a cache that has used bytes should shrink for a block of n
+// bytes that the heap has refused.
+func (c *Cache) futileAt(used int64, n int) int64 {
+	heap := c.budget.heap.Stats()
+	others := heap.LiveBytes - heap.FallbackBytes - max(used, c.budget.used.Load())
+	switch {
+	case heap.Limit != 0 && others+int64(n+c.segment) > heap.Limit:
+		return math.MaxInt64 // with an index page, it would not fit if the cache were empty
+	case heap.Limit != 0 && c.segment <= slab.MaxSize:
+		return 0 // segments share slabs, and many may have to go before one comes free
+	default:
+		return max(used-2*footprint(n)-maxFutile, 0)
+	}
 }
 
 // held reports whether readers hold so much that n bytes and an index page would not fit

@@ -32,3 +32,30 @@ func TestCrowdOfWritersHoldsLittle(t *testing.T) {
 	finished.Wait()
 	require.Greater(t, c.Stats().LiveBytes, int64(maxBytes/2))
 }
+
+func TestSetThatCannotFitEvictsNothing(t *testing.T) {
+	c := openOn(t, offheap.Config{Limit: 16 * mib, Debug: unchecked}, 0)
+	other := offheap.Must(c.heap.Alloc(15*mib + 100*kib))
+	defer c.heap.Free(other) //nolint:errcheck // a fault fails the fixture
+	c.fill(0, 300, 1000)
+	require.ErrorIs(t, c.Set(key(0), make([]byte, mib), 0), offheap.ErrExhausted)
+	require.Equal(t, 300, c.count(0, 300))
+}
+
+// Were a small cache's segments in slabs, a slab would come free only with the last of them.
+func TestSmallCacheThatFillsItsHeap(t *testing.T) {
+	for _, limit := range []int{2*mib - 128*kib, 3 * mib, 7 * mib} {
+		c, fit := openOn(t, offheap.Config{Limit: int64(limit), Debug: unchecked}, int64(limit)), limit/2000
+		c.fill(0, fit, 2000)
+		for i := 0; i < fit; i += 5 { // leaves part of every slab in use
+			c.count(i, i+1)
+		}
+		c.fill(fit, 2*fit, 2000)
+		for i := range 8 {
+			c.fill(i, i+1, limit/8)
+			if limit >= 2*mib {
+				require.Greater(t, c.Stats().LiveBytes, int64(limit*6/10), "limit %d", limit)
+			}
+		}
+	}
+}

@@ -12,7 +12,7 @@ import (
 //
 // A value over MaxValueBytes gets [offheap.ErrSize], as does a key over 65,535 bytes or
 // over a sixteenth of MaxBytes. A negative ttl is an error too. After these nothing has
-// changed. [offheap.ErrExhausted] means that evicting did not help,
+// changed. [offheap.ErrExhausted] means that evicting did not or could not help,
 // because the heap's other users or running Views hold the memory.
 func (c *Cache) Set(key string, value []byte, ttl time.Duration) error {
 	return c.set(&write{key: key, value: value}, ttl)
