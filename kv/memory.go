@@ -148,6 +148,18 @@ func (b *budget) free(blk block) {
 	}
 }
 
+// freeAll empties t, also if the heap's OnFault panics.
+func (b *budget) freeAll(t *trash) {
+	defer func() {
+		if !t.empty() {
+			b.freeAll(t)
+		}
+	}()
+	for !t.empty() {
+		b.free(t.pop())
+	}
+}
+
 // noteSegment records that shared segments of n bytes are in use.
 func (b *budget) noteSegment(n int) {
 	if cost := footprint(n); cost > b.segment.Load() {

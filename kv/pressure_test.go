@@ -1,6 +1,7 @@
 package kv_test
 
 import (
+	"errors"
 	"runtime"
 	"sync"
 	"testing"
@@ -9,6 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/debug"
+	"github.com/offheap/offheap/kv"
 )
 
 // Writers that held the whole cap between them would all wait for an index page.
@@ -58,4 +61,17 @@ func TestSmallCacheThatFillsItsHeap(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestOnFaultThatPanicsLosesNoBlock(t *testing.T) {
+	h := offheap.Must(offheap.NewHeap(offheap.Config{
+		OnFault: func(err error) { panic(err) },
+		Debug:   debug.Config{Level: debug.Full},
+	}))
+	c := fixture{Cache: offheap.Must(kv.New(h, kv.Config{MaxBytes: 2 * mib})), t: t}
+	c.fill(0, 3, 100*kib)
+	c.Overrun(key(1))
+	require.Panics(t, c.Clear)
+	require.NoError(t, c.Check())
+	require.NoError(t, errors.Join(c.Close(), h.Close()))
 }

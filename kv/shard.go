@@ -50,9 +50,7 @@ func (s *shard) unlock() {
 	}
 	blocks := trash{s.trash.head.take()}
 	s.mu.Unlock()
-	for !blocks.empty() {
-		s.cache.budget.free(blocks.pop())
-	}
+	s.cache.budget.freeAll(&blocks)
 }
 
 // find returns key's slot and record, expired or not. The record is 0 if there is none.
