@@ -100,7 +100,8 @@ func (c *Cache) Load(r io.Reader) error {
 	if err != nil {
 		return err
 	}
-	age, start := max(time.Since(saved), 0), c.now()
+	start := c.now() // first, so that a pause here shortens TTLs and does not lengthen them
+	age := max(time.Since(saved), 0)
 	for {
 		e, err := in.entry()
 		if err != nil || e.end {
@@ -141,10 +142,11 @@ type savedEntry struct {
 }
 
 func (r *snapshotReader) header() (saved time.Time, err error) {
-	if start, _ := r.r.Peek(len(snapshotMagic)); string(start) != snapshotMagic[:len(start)] {
-		return saved, fmt.Errorf("%w: it does not start as a kv snapshot does", ErrSnapshot)
+	for i := range len(snapshotMagic) {
+		if b := r.byte(); r.err == nil && b != snapshotMagic[i] {
+			return saved, fmt.Errorf("%w: it does not start as a kv snapshot does", ErrSnapshot)
+		}
 	}
-	r.next(len(snapshotMagic))
 	if version := r.uint32(); r.err == nil && version != snapshotVersion {
 		return saved, fmt.Errorf("%w: it has version %d, and this release reads version %d", ErrSnapshot, version, snapshotVersion)
 	}

@@ -171,6 +171,8 @@ func TestIOErrorsComeThrough(t *testing.T) {
 		require.ErrorIs(t, err, broken)
 		require.NotErrorIs(t, err, kv.ErrSnapshot)
 	}
+	once := iotest.TimeoutReader(strings.NewReader("\x89OH")) // reports its error once, and then the end
+	require.ErrorIs(t, c.Load(once), iotest.ErrTimeout)
 }
 
 func TestCloseDuringSaveLeavesNoWholeSnapshot(t *testing.T) {
