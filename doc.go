@@ -15,15 +15,17 @@
 //
 // A second free, a free of something that is not a block, and a damaged header
 // are refused with an error. Overflows, use after free and two frees that race
-// each other need a debug level; see package [debug].
+// each other need a debug level; see package [debug]. The offheapvet command finds
+// many such mistakes before the program runs.
 //
 // # Terms
 //
 // A block is what Alloc returns. Its size class is its size rounded up, by at
 // most an eighth once past 128 bytes. A block of up to 32 KiB lies in a slab, a
 // run of pages for one class, behind a 16-byte header. A larger one is a run of
-// pages by itself. Memory is committed while the OS backs it. A fallback block
-// comes from the Go heap, when no more can be committed.
+// pages by itself, and in a heap with no limit may be an idle one of up to half
+// as much again. Memory is committed while the OS backs it. A fallback block comes
+// from the Go heap, when no more can be committed.
 //
 // # Paths
 //
