@@ -10,6 +10,18 @@ import (
 
 var kinds = []depot.Class{smallClass, depot.ClassOf(16 * kib), largeClass, pagedClass}
 
+func TestABinGrowsToServeWhatComesAgainAndAgain(t *testing.T) {
+	for _, c := range kinds {
+		for _, count := range []int{1, 9, 32, 33, 100} {
+			f := newFixture(t, Config{})
+			l := f.Add()
+			f.learn(l, c, count)
+			require.LessOrEqual(t, held(l, c), 2*count+2*c.MinBatch())
+			f.check()
+		}
+	}
+}
+
 func TestABinKeepsLittleOnTrust(t *testing.T) {
 	for _, c := range kinds {
 		f := newFixture(t, Config{})

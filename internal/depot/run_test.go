@@ -64,6 +64,10 @@ func TestAPinnedRunKeepsItsSizeAndClass(t *testing.T) {
 
 func TestResizeRunMovesARunBetweenClassesInPlace(t *testing.T) {
 	f := newFixture(t, 0)
+	whole, _, err := f.pages.Alloc(5 * mib) // so that there is a region of that size on every platform
+	require.NoError(t, err)
+	f.pages.Free(whole)
+	require.NoError(t, f.pages.Release(5*mib))
 	addr := f.alloc(64 * kib)
 	resize := func(n int) (dirty int, ok bool) {
 		return f.depotAt(addr).ResizeRun(addr, n, &f.depots[RunClassOf(n, pages.Grain)])

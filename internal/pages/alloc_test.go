@@ -188,6 +188,8 @@ func TestOnlyALargeHeapPrefaults(t *testing.T) {
 		f.Free(s)
 		return size
 	}
+	populated(32 * mib) // so that there is a region of that size on every platform
+	require.NoError(t, f.Release(32*mib))
 	require.Zero(t, populated(unit))
 	require.EqualValues(t, 32*mib-unit, populated(32*mib), "all but what was touched before")
 	require.Zero(t, populated(32*mib))
