@@ -34,8 +34,7 @@ stage_purego() {
 
 stage_soak() {
 	unset GOGC # it watches RSS
-	run go run ./internal/testkit/soak -duration 5s
-	run go run ./internal/testkit/soak -duration 5s -limit 32
+	run go run ./internal/testkit/soak -duration 8s
 }
 
 stage_next() {

@@ -54,10 +54,12 @@ func (d *Depot) gather(buf []uintptr) ([]uintptr, error) {
 		if carve {
 			s.Slab.Carve(d.key, free, min(len(buf)-n, 1+maxCarve/d.stride))
 		}
-		for ok := true; free.Len > 0 && n < len(buf); n++ {
-			if buf[n], ok = free.Pop(d.key); !ok {
+		for ; free.Len > 0 && n < len(buf); n++ {
+			addr, ok := free.Pop(d.key)
+			if !ok {
 				return nil, ErrDamaged
 			}
+			buf[n] = addr
 		}
 		if d.rerank(s); carve || n == len(buf) {
 			break

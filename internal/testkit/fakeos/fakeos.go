@@ -70,6 +70,7 @@ func (f *OS) call(op string, addr, n uintptr, do func(addr, n uintptr) error) er
 	return do(addr, n)
 }
 
+// Reserve implements [System].
 func (f *OS) Reserve(n uintptr) (addr uintptr, err error) {
 	err = f.call("Reserve", 0, n, func(_, n uintptr) (err error) {
 		addr, err = f.System.Reserve(n)
@@ -78,14 +79,24 @@ func (f *OS) Reserve(n uintptr) (addr uintptr, err error) {
 	return addr, err
 }
 
-func (f *OS) Commit(a, n uintptr) error  { return f.call("Commit", a, n, f.System.Commit) }
+// Commit implements [System].
+func (f *OS) Commit(a, n uintptr) error { return f.call("Commit", a, n, f.System.Commit) }
+
+// Release implements [System].
 func (f *OS) Release(a, n uintptr) error { return f.call("Release", a, n, f.System.Release) }
-func (f *OS) Unmap(a, n uintptr) error   { return f.call("Unmap", a, n, f.System.Unmap) }
+
+// Unmap implements [System].
+func (f *OS) Unmap(a, n uintptr) error { return f.call("Unmap", a, n, f.System.Unmap) }
+
+// Protect implements [System].
 func (f *OS) Protect(a, n uintptr) error { return f.call("Protect", a, n, f.System.Protect) }
+
+// Unprotect implements [System].
 func (f *OS) Unprotect(a, n uintptr) error {
 	return f.call("Unprotect", a, n, f.System.Unprotect)
 }
 
+// Populate implements [System].
 func (f *OS) Populate(a, n uintptr) {
 	_ = f.call("Populate", a, n, func(a, n uintptr) error { f.System.Populate(a, n); return nil }) // it is only a hint
 }

@@ -30,6 +30,7 @@ func NewMemory(size, page int) *Memory {
 	return &Memory{page: uintptr(page), space: space, reserved: make([]bool, size/page)}
 }
 
+// PageSize implements [System].
 func (m *Memory) PageSize() int { return int(m.page) }
 
 // Reserve takes the lowest range that is free.
@@ -52,6 +53,7 @@ func (m *Memory) Reserve(n uintptr) (uintptr, error) {
 	return 0, ErrRefused
 }
 
+// Unmap implements [System].
 func (m *Memory) Unmap(addr, n uintptr) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -59,6 +61,7 @@ func (m *Memory) Unmap(addr, n uintptr) error {
 	return m.Release(addr, n)
 }
 
+// Release implements [System].
 func (m *Memory) Release(addr, n uintptr) error {
 	clear(m.space[addr-mem.Addr(m.space):][:n])
 	return nil

@@ -38,6 +38,7 @@ func (s *Strict) CheckBooks(reserved, committed int64) error {
 	return nil
 }
 
+// Reserve implements [System].
 func (s *Strict) Reserve(n uintptr) (uintptr, error) {
 	s.booksMu.Lock()
 	defer s.booksMu.Unlock()
@@ -52,6 +53,7 @@ func (s *Strict) Reserve(n uintptr) (uintptr, error) {
 	return addr, err
 }
 
+// Unmap implements [System].
 func (s *Strict) Unmap(addr, n uintptr) error {
 	s.booksMu.Lock()
 	defer s.booksMu.Unlock()
@@ -68,6 +70,7 @@ func (s *Strict) Unmap(addr, n uintptr) error {
 	return nil
 }
 
+// Commit implements [System].
 func (s *Strict) Commit(addr, n uintptr) error {
 	s.booksMu.Lock()
 	defer s.booksMu.Unlock()
@@ -83,6 +86,7 @@ func (s *Strict) Commit(addr, n uintptr) error {
 	return err
 }
 
+// Release implements [System].
 func (s *Strict) Release(addr, n uintptr) error {
 	s.booksMu.Lock()
 	defer s.booksMu.Unlock()
@@ -97,20 +101,25 @@ func (s *Strict) Release(addr, n uintptr) error {
 	return err
 }
 
+// Protect implements [System].
 func (s *Strict) Protect(addr, n uintptr) error {
 	return s.protect("Protect", addr, n, s.System.Protect)
 }
 
+// Unprotect implements [System].
 func (s *Strict) Unprotect(addr, n uintptr) error {
 	return s.protect("Unprotect", addr, n, s.System.Unprotect)
 }
 
+// HasGuardMarkers implements [System].
 func (s *Strict) HasGuardMarkers() bool { return s.Markers }
 
+// MarkGuard implements [System].
 func (s *Strict) MarkGuard(addr, n uintptr) error {
 	return s.protect("MarkGuard", addr, n, s.System.Protect)
 }
 
+// UnmarkGuard implements [System].
 func (s *Strict) UnmarkGuard(addr, n uintptr) error {
 	return s.protect("UnmarkGuard", addr, n, s.System.Unprotect)
 }
