@@ -1,8 +1,8 @@
 // Package nocopy lets go vet report the copying of a value that must stay in one place.
 package nocopy
 
-// A Marker, as a struct's first field, makes vet's copylocks check report copies of
-// the struct. It has no size. Name the field _, so that the struct gains no methods.
+// A Marker is a first field that makes vet's copylocks check report copies of
+// its struct. It has no size. Name the field _, so that the struct gains no methods.
 type Marker struct{}
 
 // Lock does nothing. The check looks for a type with Lock and Unlock.

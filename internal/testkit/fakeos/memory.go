@@ -71,10 +71,23 @@ func (m *Memory) mark(addr, n uintptr, reserved bool) {
 	copy(m.reserved[(addr-mem.Addr(m.space))/m.page:], slices.Repeat([]bool{reserved}, int(n/m.page)))
 }
 
-func (*Memory) Commit(_, _ uintptr) error      { return nil }
-func (*Memory) Populate(_, _ uintptr)          {}
-func (*Memory) Protect(_, _ uintptr) error     { return errors.ErrUnsupported }
-func (*Memory) Unprotect(_, _ uintptr) error   { return errors.ErrUnsupported }
-func (*Memory) HasGuardMarkers() bool          { return false }
-func (*Memory) MarkGuard(_, _ uintptr) error   { return errors.ErrUnsupported }
+// Commit implements [System].
+func (*Memory) Commit(_, _ uintptr) error { return nil }
+
+// Populate implements [System].
+func (*Memory) Populate(_, _ uintptr) {}
+
+// Protect implements [System].
+func (*Memory) Protect(_, _ uintptr) error { return errors.ErrUnsupported }
+
+// Unprotect implements [System].
+func (*Memory) Unprotect(_, _ uintptr) error { return errors.ErrUnsupported }
+
+// HasGuardMarkers implements [System].
+func (*Memory) HasGuardMarkers() bool { return false }
+
+// MarkGuard implements [System].
+func (*Memory) MarkGuard(_, _ uintptr) error { return errors.ErrUnsupported }
+
+// UnmarkGuard implements [System].
 func (*Memory) UnmarkGuard(_, _ uintptr) error { return errors.ErrUnsupported }
