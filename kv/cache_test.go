@@ -59,6 +59,12 @@ func TestRefusedSetKeepsTheOldValue(t *testing.T) {
 	require.Equal(t, 1, c.Len())
 }
 
+func TestKeyMayHaveASixteenthOfTheCap(t *testing.T) {
+	c, longest := open(t, mib/2), strings.Repeat("k", mib/32)
+	c.set(longest, "v")
+	require.ErrorIs(t, c.Set(longest+"k", nil, 0), offheap.ErrSize)
+}
+
 func TestConfig(t *testing.T) {
 	require.EqualValues(t, 256*mib, open(t, 0).Stats().MaxBytes)
 	require.EqualValues(t, 4*mib, openOn(t, offheap.Config{Limit: 8 * mib}, 0).Stats().MaxBytes)

@@ -74,6 +74,19 @@ func TestCallersShareOneLoad(t *testing.T) {
 	})
 }
 
+func TestLoadHasTheCallersValuesButNoDeadline(t *testing.T) {
+	type user struct{}
+	ctx, cancel := context.WithTimeout(context.WithValue(t.Context(), user{}, "Ada"), time.Hour)
+	defer cancel()
+	_, err := open(t, mib).GetOrLoad(ctx, "k", nil, func(ctx context.Context, _ string) ([]byte, time.Duration, error) {
+		_, limited := ctx.Deadline()
+		assert.False(t, limited)
+		assert.Equal(t, "Ada", ctx.Value(user{}))
+		return nil, 0, nil
+	})
+	require.NoError(t, err)
+}
+
 func TestLoadEndsWhenAllHaveLeft(t *testing.T) {
 	inBubble(t, func(t *testing.T, c fixture) {
 		ctx, cancel := context.WithCancel(t.Context())

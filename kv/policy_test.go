@@ -36,6 +36,15 @@ func TestScanLeavesEntriesInUse(t *testing.T) {
 	}
 }
 
+func TestAllAndSaveAreNoUse(t *testing.T) {
+	c := open(t, mib)
+	c.fill(0, 300, 1000)
+	c.contents()
+	c.save()
+	c.fill(1000, 3000, 1000)
+	require.Zero(t, c.count(0, 300))
+}
+
 func TestKeyThatComesBackIsProtected(t *testing.T) {
 	c := open(t, mib)
 	c.fill(0, 1300, 1000)
