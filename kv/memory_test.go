@@ -80,7 +80,7 @@ func TestSetEvictsAboutWhatItNeeds(t *testing.T) {
 }
 
 func TestLivesUnderTheHeapsLimit(t *testing.T) {
-	limit := scaled(32 * mib)
+	limit := max(scaled(32*mib), 128*os.Getpagesize()) // the first refusal costs a segment, of whole pages
 	c := openOn(t, offheap.Config{Limit: int64(limit), Debug: unchecked}, 1<<30)
 	other := offheap.Must(c.heap.Alloc(limit / 2))
 	const size = 1000
