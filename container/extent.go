@@ -150,10 +150,10 @@ func (e *extent) adopt(block []byte) {
 	switch {
 	case old == nil:
 	case e.recycler != nil:
-		if e.recycler.takeBack() {
-			e.recycler.keepIfLargest(old)
-		} else {
+		if !e.recycler.takeBack() {
 			e.freeNow(old)
+		} else if !e.closed {
+			e.recycler.keepIfLargest(old)
 		}
 	case e.pins > 0:
 		e.parked = append(e.parked, old)

@@ -177,3 +177,18 @@ func TestBufferOutlastsItsPeers(t *testing.T) {
 		})
 	}
 }
+
+// The race detector is what fails this one.
+func TestBufferClosedByItsReaderAndByItsArena(t *testing.T) {
+	a := offheap.Must(arena.New(newHeap(t, offheap.Config{}), arena.Config{}))
+	defer a.Close()
+	for range 200 {
+		b := container.NewBuffer(a)
+		require.NoError(t, a.Cleanup(func() { _ = b.Close() }))
+		require.NoError(t, b.WriteByte(1))
+		closed := make(chan error)
+		go func() { closed <- b.Close() }()
+		a.Reset()
+		require.NoError(t, <-closed)
+	}
+}
