@@ -59,13 +59,8 @@ func (p Ptr[T]) MarshalJSON() ([]byte, error) { return encode.JSON(p.Get()) }
 func (p Ptr[T]) MarshalText() ([]byte, error) { return p.MarshalJSON() }
 
 // UnmarshalJSON returns an error, since it has no allocator. It accepts only
-// null, for a Ptr that is nil already.
-func (p *Ptr[T]) UnmarshalJSON(data []byte) error {
-	if p.IsNil() && string(data) == "null" {
-		return nil
-	}
-	return encode.Refusal("Ptr")
-}
+// {}, which changes nothing, and null for a Ptr that is nil already.
+func (p *Ptr[T]) UnmarshalJSON(data []byte) error { return encode.Check("Ptr", p.IsNil(), data) }
 
 // UnmarshalText is UnmarshalJSON.
 func (p *Ptr[T]) UnmarshalText(text []byte) error { return p.UnmarshalJSON(text) }
@@ -163,13 +158,8 @@ func (s Slice[T]) MarshalJSON() ([]byte, error) { return encode.JSON(s.Get()) }
 func (s Slice[T]) MarshalText() ([]byte, error) { return s.MarshalJSON() }
 
 // UnmarshalJSON returns an error, since it has no allocator. It accepts only
-// null, for a Slice that is empty already.
-func (s *Slice[T]) UnmarshalJSON(data []byte) error {
-	if s.len == 0 && string(data) == "null" {
-		return nil
-	}
-	return encode.Refusal("Slice")
-}
+// {}, which changes nothing, and null for a Slice that is empty already.
+func (s *Slice[T]) UnmarshalJSON(data []byte) error { return encode.Check("Slice", s.len == 0, data) }
 
 // UnmarshalText is UnmarshalJSON.
 func (s *Slice[T]) UnmarshalText(text []byte) error { return s.UnmarshalJSON(text) }
@@ -220,8 +210,22 @@ func (s String) Relocate(a Allocator) (String, error) {
 // MarshalText returns a copy of the text, so that s is encoded as a string would be.
 func (s String) MarshalText() ([]byte, error) { return []byte(s.View()), nil }
 
-// UnmarshalText returns an error, since it has no allocator.
-func (*String) UnmarshalText([]byte) error { return encode.Refusal("String") }
+// UnmarshalText returns an error, since it has no allocator. It accepts only no
+// text, for a String that is empty already.
+func (s *String) UnmarshalText(text []byte) error {
+	if len(text) > 0 || s.len > 0 {
+		return encode.Refusal("String")
+	}
+	return nil
+}
+
+// UnmarshalJSON is like [Slice.UnmarshalJSON], and takes "" as it does null.
+func (s *String) UnmarshalJSON(data []byte) error {
+	if string(data) == `""` {
+		return s.UnmarshalText(nil)
+	}
+	return encode.Check("String", s.len == 0, data)
+}
 
 // LogValue returns a copy of the text, for [log/slog].
 func (s String) LogValue() slog.Value { return slog.StringValue(s.String()) }

@@ -324,10 +324,9 @@ func TestHandlesEncodeToTheDocumentedDepthOnManyGoroutinesAtOnce(t *testing.T) {
 func TestDecodingIntoAHandleIsAnError(t *testing.T) {
 	const refusal = "needs an allocator"
 	var tree exportedTree
-	for _, input := range []string{`{"Label":"x"}`, `{"Next":{}}`, `{"Children":[{}]}`, `{"Children":{}}`} {
+	for _, input := range []string{`{"Label":"x"}`, `{"Label":"{}"}`, `{"Next":{"Label":""}}`, `{"Children":[{}]}`} {
 		assert.ErrorContains(t, json.Unmarshal([]byte(input), &tree), refusal, input)
 	}
-	assert.Error(t, json.Unmarshal([]byte(`{"Label":{}}`), &tree))
 	for _, field := range []string{"Label", "Next", "Children"} {
 		assert.ErrorContains(t, xml.Unmarshal(fmt.Appendf(nil, "<t><%s>1</%[1]s></t>", field), &tree), refusal, field)
 	}
@@ -340,6 +339,28 @@ func TestDecodingIntoAHandleIsAnError(t *testing.T) {
 	assert.ErrorContains(t, json.Unmarshal([]byte(`{"Next":null}`), &tree), refusal)
 	assert.ErrorContains(t, json.Unmarshal([]byte(`{"Children":null}`), &tree), refusal)
 	assert.False(t, tree.Next.IsNil() || tree.Children.Len() == 0)
+}
+
+func TestWhatTheFirstReleaseEncodedStillDecodes(t *testing.T) {
+	type record struct {
+		String offheap.String
+		Ptr    offheap.Ptr[int]
+		Slice  offheap.Slice[int]
+		Owned  *offheap.Owned[int]
+		Shared *offheap.Shared[int]
+		Buffer *offheap.SharedBuffer
+		ID     int
+	}
+	var fromJSON, fromXML record
+	assert.NoError(t, json.Unmarshal([]byte(`{"String":{},"Ptr":{},"Slice":{ },"Owned":{},"Shared":{},"Buffer":{},"ID":7}`), &fromJSON))
+	assert.Equal(t, 7, fromJSON.ID)
+	assert.NoError(t, xml.Unmarshal([]byte(`<r><String/><Ptr/><Slice/><Owned/><Shared/><Buffer/><ID>7</ID></r>`), &fromXML))
+	assert.Equal(t, 7, fromXML.ID)
+
+	kept := offheap.Must(offheap.NewString(handleArena(t), "kept"))
+	assert.NoError(t, json.Unmarshal([]byte(`{}`), &kept))
+	assert.Error(t, json.Unmarshal([]byte(`""`), &kept))
+	assert.Equal(t, "kept", kept.View())
 }
 
 func TestTruncatedSliceKeepsItsBlock(t *testing.T) {

@@ -65,9 +65,9 @@ func (o *Owned[T]) MarshalJSON() ([]byte, error) { return encode.JSON(o.Get()) }
 func (o *Owned[T]) MarshalText() ([]byte, error) { return o.MarshalJSON() }
 
 // UnmarshalJSON returns an error, since it has no allocator. It accepts only
-// null, for an Owned that has no value.
+// {}, which changes nothing, and null for an Owned that has no value.
 func (o *Owned[T]) UnmarshalJSON(data []byte) error {
-	return decodeNull("value of type Owned", o.Get() == nil, data)
+	return encode.Check("value of type Owned", o.Get() == nil, data)
 }
 
 // UnmarshalText is UnmarshalJSON.
@@ -85,12 +85,4 @@ func formatValue[T any](f fmt.State, verb rune, p *T) {
 	default:
 		fmt.Fprintf(f, format, *p)
 	}
-}
-
-// decodeNull refuses to decode into the named kind of handle, unless that changes nothing.
-func decodeNull(handle string, empty bool, data []byte) error {
-	if empty && string(data) == "null" {
-		return nil
-	}
-	return encode.Refusal(handle)
 }

@@ -69,7 +69,7 @@ func (s *Shared[T]) MarshalText() ([]byte, error) { return s.MarshalJSON() }
 
 // UnmarshalJSON is like [Owned.UnmarshalJSON].
 func (s *Shared[T]) UnmarshalJSON(data []byte) error {
-	return decodeNull("Shared", s.Get() == nil, data)
+	return encode.Check("Shared", s.Get() == nil, data)
 }
 
 // UnmarshalText is UnmarshalJSON.
@@ -141,7 +141,7 @@ func (s *SharedBuffer) MarshalText() ([]byte, error) { return s.MarshalJSON() }
 
 // UnmarshalJSON is like [Owned.UnmarshalJSON].
 func (s *SharedBuffer) UnmarshalJSON(data []byte) error {
-	return decodeNull("SharedBuffer", s.Bytes() == nil, data)
+	return encode.Check("SharedBuffer", s.Bytes() == nil, data)
 }
 
 // UnmarshalText is UnmarshalJSON.

@@ -8,6 +8,8 @@ import (
 	"log/slog"
 	"maps"
 	"unicode/utf8"
+
+	"github.com/offheap/offheap/internal/encode"
 )
 
 var errKeyNotText = errors.New("offheap: a key that is not UTF-8 cannot be encoded as JSON")
@@ -120,11 +122,9 @@ func encodeTextKeys[V any](entries map[string]V) ([]byte, error) {
 	return json.Marshal(entries)
 }
 
-// isBlank reports whether data is null, or the {} that the first release wrote for
-// every container. Decoding either changes nothing.
+// isBlank reports whether data is null or {}. Decoding either changes nothing.
 func isBlank(data []byte) bool {
-	data = bytes.TrimSpace(data)
-	return string(data) == "null" || len(data) > 1 && data[0] == '{' && string(bytes.TrimSpace(data[1:])) == "}"
+	return string(bytes.TrimSpace(data)) == "null" || encode.IsEmptyObject(data)
 }
 
 // decodeSlice returns nil only for blank data or with an error.

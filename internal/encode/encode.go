@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"runtime"
 	"sync/atomic"
 )
@@ -42,9 +41,4 @@ func JSON(v any) ([]byte, error) {
 		return nil, err
 	}
 	return bytes.TrimSuffix(out.Bytes(), []byte("\n")), nil
-}
-
-// Refusal returns the error for decoding into the named kind of handle.
-func Refusal(handle string) error {
-	return fmt.Errorf("offheap: cannot decode into a %s, which needs an allocator; decode into a Go value and copy that", handle)
 }
