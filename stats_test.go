@@ -53,7 +53,7 @@ func TestEveryConfigFieldReachesTheEngine(t *testing.T) {
 func TestEveryStatsFieldComesFromTheEngine(t *testing.T) {
 	histories := map[string]string{} // each field's values, in all of the heaps
 	for _, level := range []debug.Level{debug.Off, debug.Guard} {
-		h := typedHeap(t, offheap.Config{Limit: 3 * mib, FallbackLimit: 30 * mib, ReleaseAfter: -1, Debug: debug.Config{Level: level, MaxGuarded: 2}})
+		h := typedHeap(t, offheap.Config{Limit: 3*mib + 1, FallbackLimit: 30 * mib, ReleaseAfter: -1, Debug: debug.Config{Level: level, MaxGuarded: 2}})
 		freeBlocks(t, h, offheap.Must(h.Alloc(2*mib)))
 		require.NoError(t, h.Trim())
 		var blocks [][]byte

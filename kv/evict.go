@@ -208,7 +208,7 @@ func (c *Cache) acquire(n int, piecemeal bool) (block, error) {
 // futileAt returns how far a cache that has used bytes should shrink for a block of n
 // bytes that the heap has refused.
 func (c *Cache) futileAt(used int64, n int) int64 {
-	heap := c.budget.heap.Stats()
+	heap := c.budget.heap.Totals()
 	others := heap.LiveBytes - heap.FallbackBytes - max(used, c.budget.used.Load())
 	switch {
 	case heap.Limit != 0 && others+int64(n+c.segment) > heap.Limit:

@@ -114,7 +114,7 @@ func (b *budget) limitLeftovers(cost int64) {
 		return
 	}
 	b.unreviewed.Store(0)
-	heap, used := b.heap.Stats(), b.used.Load()
+	heap, used := b.heap.Totals(), b.used.Load()
 	mostlyOurs := used > heap.LiveBytes/2
 	if mostlyOurs && used+heap.Idle+heap.Cached-b.heap.Config().Headroom > b.capacity+allowance {
 		_ = b.heap.Trim() // what the OS refuses stays idle, and damage goes to OnFault

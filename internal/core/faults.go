@@ -39,9 +39,16 @@ type faultName struct {
 	kind debug.Kind
 	addr uintptr
 	id   uint64
+	leak string // a leak has no address
 }
 
-func nameOf(r *debug.Report) faultName { return faultName{r.Kind, r.Addr, r.ID} }
+func nameOf(r *debug.Report) faultName {
+	name := faultName{kind: r.Kind, addr: r.Addr, id: r.ID}
+	if r.Kind == debug.Leak {
+		name.leak = r.Detail
+	}
+	return name
+}
 
 // RecentFaults returns the last few misuses that the heap found, oldest first.
 func (h *Heap) RecentFaults() []*debug.Report {
@@ -97,7 +104,10 @@ func (h *Heap) tell(f *findings) {
 		return
 	}
 	log.mu.Lock()
-	news := slices.DeleteFunc(*f, func(r *debug.Report) bool { return depth > 0 && log.telling[nameOf(r)] > 0 })
+	news := slices.DeleteFunc(*f, func(r *debug.Report) bool {
+		// A leak is the same one even on another goroutine, which OnFault may have asked to Close.
+		return (depth > 0 || r.Kind == debug.Leak) && log.telling[nameOf(r)] > 0
+	})
 	news, log.postponed = append(log.postponed, news...), nil
 	log.postponing.Store(false)
 	log.mu.Unlock()
@@ -120,18 +130,6 @@ func (h *Heap) postpone(f findings) {
 	defer log.mu.Unlock()
 	log.postponed = append(log.postponed, f...)
 	log.postponing.Store(true)
-}
-
-// reportLeak is Report for a refused Close. It does not tell OnFault if the count of calls,
-// which it keeps in last, is as at the last refusal. An OnFault that had another goroutine
-// call Close would never come to rest.
-func (h *Heap) reportLeak(r *debug.Report, calls int64, last *atomic.Int64) error {
-	var f findings
-	err := h.record(&f, r)
-	if last.Swap(calls) != calls {
-		h.tell(&f)
-	}
-	return err
 }
 
 func (log *faultLog) noteTelling(reports findings, delta int) {

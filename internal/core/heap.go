@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math/bits"
 	"sync"
-	"sync/atomic"
 
 	"github.com/offheap/offheap/debug"
 	"github.com/offheap/offheap/header"
@@ -35,7 +34,6 @@ type Heap struct {
 	idler    idler
 	fallback fallback.Table
 	faults   faultLog
-	lastLeak atomic.Int64 // see reportLeak
 	pools    poolNumbers
 }
 
@@ -142,7 +140,7 @@ func (h *Heap) Close() error {
 		return true
 	})
 	if live.LiveBlocks != 0 {
-		return h.reportLeak(leakReport("heap", live.LiveBlocks, live.LiveBytes, h.Sites()), live.Allocs+live.Frees, &h.lastLeak)
+		return h.record(&f, leakReport("heap", live.LiveBlocks, live.LiveBytes, h.Sites()))
 	}
 	openHeaps.Delete(h)
 	err := h.pages.Close()

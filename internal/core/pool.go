@@ -29,13 +29,12 @@ type Pool struct {
 	class  depot.Class // 0, whose bin serves nothing, if the fast paths must not be used
 	closed atomic.Bool
 
-	_        [64]byte // the fields above are only read
-	credits  credits
-	gets     atomic.Int64 // beyond those in shards
-	failed   atomic.Int64
-	lastLeak atomic.Int64 // see reportLeak
-	number   int
-	full     error // what Get says at the capacity
+	_       [64]byte // the fields above are only read
+	credits credits
+	gets    atomic.Int64 // beyond those in shards
+	failed  atomic.Int64
+	number  int
+	full    error // what Get says at the capacity
 
 	mu    sync.Mutex
 	owned map[*poolShard]struct{} // the shards of PoolCaches
@@ -183,8 +182,7 @@ func (p *Pool) Close() error {
 	}
 	p.mu.Unlock()
 	if out > 0 {
-		calls := 2*p.Stats().Total - out // its Gets and Puts
-		return p.heap.reportLeak(leakReport("pool", out, out*int64(p.size), p.heap.sitesOf(p.owner)), calls, &p.lastLeak)
+		return p.heap.Report(leakReport("pool", out, out*int64(p.size), p.heap.sitesOf(p.owner)))
 	}
 	return nil
 }

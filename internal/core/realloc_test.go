@@ -133,7 +133,7 @@ func TestABlockThatKeepsGrowingLeavesAddressSpaceToSpare(t *testing.T) {
 		freeAll(t, h, allocMany(t, h, 1, n)...)
 		require.NoError(t, h.Trim())
 	}
-	require.LessOrEqual(t, h.Stats().Reserved, int64(320<<20))
+	require.LessOrEqual(t, h.Stats().Reserved, int64(4*128<<20), "regions of just the right size would add up to 9 times the last")
 }
 
 func TestResizingASampleToItsSizeMovesNothing(t *testing.T) {
@@ -141,5 +141,20 @@ func TestResizingASampleToItsSizeMovesNothing(t *testing.T) {
 	b := mustAlloc(t, h, 100<<10)
 	_, ok := h.Resize(b, len(b))
 	require.True(t, ok)
+	freeAll(t, h, b)
+}
+
+func TestTheLargestBlocksFitIn32Bits(t *testing.T) {
+	if bits.UintSize == 64 {
+		t.Skip("address space is plentiful")
+	}
+	h := testHeap(t, Config{Debug: off, ReleaseAfter: -1, NoFallback: true})
+	blocks := allocMany(t, h, 2, 130<<20)
+	require.Less(t, h.Stats().Reserved, int64(300<<20))
+	freeAll(t, h, blocks...)
+	b, err := h.AllocRaw(1000 << 20)
+	if err != nil {
+		require.ErrorIs(t, err, ErrExhausted) // the process may have no such gap
+	}
 	freeAll(t, h, b)
 }

@@ -33,6 +33,9 @@ func (h *Heap) Stats() Stats {
 	return s
 }
 
+// Totals is Stats without Classes, and makes no Go allocation.
+func (h *Heap) Totals() Stats { return h.tally(nil) }
+
 // tally returns the statistics without Classes. Unless rows is nil, it fills them in
 // by class.
 func (h *Heap) tally(rows *[depot.NumClasses]ClassStats) Stats {

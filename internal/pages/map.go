@@ -2,6 +2,9 @@ package pages
 
 import (
 	"sync/atomic"
+	"unsafe"
+
+	"github.com/offheap/offheap/internal/mem"
 )
 
 const (
@@ -23,6 +26,7 @@ const (
 type Map struct {
 	dir [dirLen]atomic.Pointer[Leaf] // a hash table that only grows
 
+	leaves []*Leaf
 	chunks [][]Span // never moved, so a Ref stays valid
 	lastID uint32
 	spare  Ref // unused records, linked by next
@@ -31,16 +35,19 @@ type Map struct {
 // A Leaf is the Map's part for 16 MiB. Its spans are right for the first and last grain of every span, and for
 // every grain with a class. Others may be stale.
 type Leaf struct {
-	next  *Leaf
+	older uintptr // the next in its slot; as a number, which leaves the collector nothing to scan
 	key   uintptr
 	class [leafLen]uint8
 	span  [leafLen]Ref
 }
 
+// next is sound because the Map keeps every leaf alive.
+func (l *Leaf) next() *Leaf { return (*Leaf)(mem.PointerOrNil(l.older)) }
+
 func (m *Map) leaf(addr uintptr) *Leaf {
 	l := m.dir[addr>>leafBits%dirLen].Load()
 	for l != nil && l.key != addr>>leafBits {
-		l = l.next
+		l = l.next()
 	}
 	return l
 }
@@ -54,7 +61,7 @@ func grain(addr uintptr) uintptr { return addr >> grainBits % leafLen }
 //
 //go:norace
 func (m *Map) ClassAt(addr uintptr) uint8 {
-	for l := m.dir[addr>>leafBits%dirLen].Load(); l != nil; l = l.next {
+	for l := m.dir[addr>>leafBits%dirLen].Load(); l != nil; l = l.next() {
 		if l.key == addr>>leafBits {
 			return l.class[addr>>grainBits%leafLen]
 		}
@@ -106,7 +113,9 @@ func (m *Map) cover(addr, n uintptr) {
 	for key := addr >> leafBits; key <= (addr+n-1)>>leafBits; key++ {
 		if m.leaf(key<<leafBits) == nil {
 			slot := &m.dir[key%dirLen]
-			slot.Store(&Leaf{next: slot.Load(), key: key})
+			l := &Leaf{older: uintptr(unsafe.Pointer(slot.Load())), key: key}
+			m.leaves = append(m.leaves, l)
+			slot.Store(l)
 		}
 	}
 }

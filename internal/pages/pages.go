@@ -10,8 +10,8 @@
 // Only Commit and Release, and reserving or unmapping a region, call the OS.
 // Free neighbours in the same state and region are always merged.
 //
-// The bookkeeping is on the Go heap but holds almost no pointers, so the
-// collector visits only about one object for every 16 MiB of the page heap.
+// The bookkeeping is on the Go heap but holds almost no pointers: the collector
+// follows about one for every 16 MiB of the page heap, and scans nothing there.
 package pages
 
 import (

@@ -3,7 +3,6 @@ package pages
 import (
 	"errors"
 	"fmt"
-	"math/bits"
 	"runtime"
 	"slices"
 
@@ -14,18 +13,20 @@ import (
 // before it, within bounds. A run grows in place only inside its region, so where
 // address space is neither scarce nor real memory, it gets plenty.
 func (h *Heap) regionSize(n uintptr) uintptr {
-	reserved := h.Usage().Reserved
-	small := uintptr(min(max(reserved, 1<<20), 64<<20))
-	switch {
-	case runtime.GOARCH == "wasm":
-		return max(mem.RoundUp(n+n/8, h.page), small)
-	case h.cfg.KeepRegions:
-		// Regions never merge. With sizes that double, a block that keeps growing leaves
-		// behind less than its last region.
-		return max(1<<bits.Len(uint(n+n/8-1)), small)
-	default:
-		return max(2*n, uintptr(min(max(reserved, 64<<20, h.cfg.Limit&^int64(h.page-1)), 4<<30)))
+	u, limit := h.Usage(), h.cfg.Limit&^int64(h.page-1)
+	if runtime.GOARCH != "wasm" && !h.cfg.KeepRegions {
+		return max(2*n, uintptr(min(max(u.Reserved, 64<<20, limit), 4<<30)))
 	}
+	size := int64(n + n/8)
+	if h.cfg.KeepRegions {
+		// Regions never merge. If much lies unused in others that were too small, a block is
+		// probably growing. With sizes that double, it leaves behind less than its last.
+		if size = max(size, min(2*int64(n), limit)); 2*(u.Reserved-u.Committed) >= int64(n) {
+			size = 2 * int64(n)
+		}
+	}
+	size = max(min(size, mem.MaxSize), min(max(u.Reserved, 1<<20), 64<<20))
+	return max(n, mem.RoundUp(uintptr(size), h.page))
 }
 
 // A region is one reservation.
