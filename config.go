@@ -47,7 +47,7 @@ type Config struct {
 
 	// OnFault, if set, is told of every misuse that is found, also in the
 	// background. It is never called with a lock held, so it may use the heap.
-	// It is not told again of what it is handling, nor of what the last
+	// It is not told again of a fault that its own calls meet, nor of what the last
 	// [Heap.Verify] found too. If it panics, the call that it interrupts loses nothing.
 	OnFault func(error)
 }

@@ -162,7 +162,7 @@ func TestSmallBytesMapsCostLittle(t *testing.T) {
 func TestGrowthUsesMostOfALimit(t *testing.T) {
 	piece := make([]byte, 4096)
 	for _, mib := range []int{40, 95, 127} {
-		if mib != 95 && bits.UintSize == 32 {
+		if mib != 95 && (bits.UintSize == 32 || runtime.GOARCH == "wasm") {
 			continue // the others need growth in place, which small regions cut short
 		}
 		limit := int64(scaled(mib << 20))

@@ -39,16 +39,9 @@ type faultName struct {
 	kind debug.Kind
 	addr uintptr
 	id   uint64
-	leak string // a leak has no address
 }
 
-func nameOf(r *debug.Report) faultName {
-	name := faultName{kind: r.Kind, addr: r.Addr, id: r.ID}
-	if r.Kind == debug.Leak {
-		name.leak = r.Detail
-	}
-	return name
-}
+func nameOf(r *debug.Report) faultName { return faultName{r.Kind, r.Addr, r.ID} }
 
 // RecentFaults returns the last few misuses that the heap found, oldest first.
 func (h *Heap) RecentFaults() []*debug.Report {
@@ -104,10 +97,7 @@ func (h *Heap) tell(f *findings) {
 		return
 	}
 	log.mu.Lock()
-	news := slices.DeleteFunc(*f, func(r *debug.Report) bool {
-		// A leak is the same one even on another goroutine, which OnFault may have asked to Close.
-		return (depth > 0 || r.Kind == debug.Leak) && log.telling[nameOf(r)] > 0
-	})
+	news := slices.DeleteFunc(*f, func(r *debug.Report) bool { return depth > 0 && log.telling[nameOf(r)] > 0 })
 	news, log.postponed = append(log.postponed, news...), nil
 	log.postponing.Store(false)
 	log.mu.Unlock()

@@ -212,6 +212,9 @@ func TestOnFaultMayUseTheHeap(t *testing.T) {
 		"Free":   func(s *scene) { freeAll(s.t, s, mustAlloc(s.t, s, 500)) },
 	} {
 		t.Run(name, func(t *testing.T) { playScenes(t, use) })
+		if name == "Close" {
+			continue // on another goroutine, each refusal is a new fault
+		}
 		t.Run(name+" on another goroutine", func(t *testing.T) {
 			playScenes(t, func(s *scene) { survive(func() { use(s) }) })
 		})

@@ -72,7 +72,8 @@ func TestTwoPassesOfRelocateUndoFragmentation(t *testing.T) {
 
 func TestRelocateLeavesADenseHeapAlone(t *testing.T) {
 	h, os := testHeapOnFakeOS(t, still)
-	blocks := slices.Concat(allocMany(t, h, 1000, 1000), allocMany(t, h, 2, 100<<10), allocMany(t, h, 1, 5<<20))
+	c := h.NewCache() // a change of processor would leave gaps
+	blocks := slices.Concat(allocMany(t, c, 1000, 1000), allocMany(t, h, 2, 100<<10), allocMany(t, h, 1, 5<<20))
 	require.NoError(t, h.Trim())
 	calls, before := os.Calls(), h.Stats()
 	require.Zero(t, relocateAll(t, h, blocks))
