@@ -227,24 +227,39 @@ func TestGRPCStreaming(t *testing.T) {
 	r.requireAllPutBack()
 }
 
+// requireFewDropped is requireAllPutBack after cancellations. Now and then one comes just as
+// a message is queued, and gRPC drops that message. It stops the connection and the server.
+func (r *rig) requireFewDropped(conn *grpc.ClientConn) {
+	r.t.Helper()
+	r.waitUntil("most blocks are put back", func() bool { return r.heap.Stats().LiveBlocks <= 3 })
+	for start := time.Now(); r.heap.Stats().LiveBlocks > 0 && time.Since(start) < time.Second; {
+		time.Sleep(time.Millisecond) // for those that are only late
+	}
+	require.NoError(r.t, conn.Close())
+	r.server.Stop()
+	require.Equal(r.t, r.pool.Outstanding(), r.heap.Stats().LiveBytes)
+	r.pool.FreeOutstanding()
+	r.requireAllPutBack()
+}
+
 // This is why frames stay on the Go heap. If gRPC ever puts them all back, the last
 // assertion fails, and the adapter can serve them too.
-func TestGRPCCancelledStreamsDropFramesButNoBlock(t *testing.T) {
+func TestGRPCCancelledStreamsDropFramesButFewBlocks(t *testing.T) {
 	const streams = 20
 	r := newRig(t, offheap.Config{})
-	client, _ := r.dial()
+	client, conn := r.dial()
 	for range streams {
 		ctx, cancel := context.WithCancel(t.Context())
 		r.openUnread(ctx, client)
 		cancel()
 	}
-	r.requireAllPutBack()
+	r.requireFewDropped(conn)
 	assert.GreaterOrEqual(t, r.counter.frames.Load(), int64(streams))
 }
 
 func TestGRPCStreamCancelledMidMessage(t *testing.T) {
 	r := newRig(t, offheap.Config{})
-	client, _ := r.dial()
+	client, conn := r.dial()
 	for range 10 {
 		ctx, cancel := context.WithCancel(t.Context())
 		stream := r.openUnread(ctx, client)
@@ -256,12 +271,12 @@ func TestGRPCStreamCancelledMidMessage(t *testing.T) {
 		}
 		assert.Equal(t, codes.Canceled, status.Code(err))
 	}
-	r.requireAllPutBack()
+	r.requireFewDropped(conn)
 }
 
 func TestGRPCStreamThatTheServerNeverReads(t *testing.T) {
 	r := newRig(t, offheap.Config{})
-	client, _ := r.dial()
+	client, conn := r.dial()
 	for range 10 {
 		ctx, cancel := context.WithCancel(t.Context())
 		stream, err := client.StreamingInputCall(ctx)
@@ -269,7 +284,7 @@ func TestGRPCStreamThatTheServerNeverReads(t *testing.T) {
 		require.NoError(t, stream.Send(&pb.StreamingInputCallRequest{Payload: &pb.Payload{Body: pattern(200_000, 0)}}))
 		cancel()
 	}
-	r.requireAllPutBack()
+	r.requireFewDropped(conn)
 }
 
 // A stream that is neither read nor cancelled lasts until its connection closes,
