@@ -119,7 +119,9 @@ func TestFullBytesMapTakesANewSize(t *testing.T) {
 
 func goHeapBytes() int64 {
 	var m runtime.MemStats
-	runtime.GC()
+	for range 3 { // what pools and cleanups hold takes more than one
+		runtime.GC()
+	}
 	runtime.ReadMemStats(&m)
 	return int64(m.HeapAlloc)
 }
@@ -137,7 +139,6 @@ func TestSmallBytesMapsCostLittle(t *testing.T) {
 				t.Skip("too few maps to fill their slabs")
 			}
 			h, count := measuredHeap(t, 0), scaled(1024)
-			start := goHeapBytes()
 			builtins := make([]map[string][]byte, count)
 			for i := range 100 * count {
 				if i < count {
@@ -153,8 +154,11 @@ func TestSmallBytesMapsCostLittle(t *testing.T) {
 					require.NoError(t, m.Set(numberKey(i), value[:size(i)]))
 				}
 			}
-			requireUnder(t, 200, committed(t, h)+goHeapBytes()-middle, middle-start)
+			end := goHeapBytes()
 			runtime.KeepAlive(builtins)
+			// They are measured as they go, by when earlier tests' garbage has gone.
+			builtinBytes := end - goHeapBytes()
+			requireUnder(t, 200, committed(t, h)+end-middle, builtinBytes)
 		})
 	}
 }

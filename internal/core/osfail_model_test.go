@@ -145,6 +145,10 @@ func TestOneKindOfOSCallFailsForGood(t *testing.T) {
 					return c == call
 				})
 				require.NoError(t, errors.Join(tr.Run(torture.Generate(uint64(i), 50)), tr.trim()))
+				for try := 0; !refused && try < 100; try++ { // samples are taken at random
+					b, err := tr.Heap.Alloc(64 << 10)
+					require.NoError(t, errors.Join(err, tr.Heap.Free(b), tr.trim()))
+				}
 				require.True(t, refused)
 				tr.recovers(t)
 			})
