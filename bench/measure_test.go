@@ -17,17 +17,20 @@ var (
 )
 
 // measure times work, which does the given number of rounds of ops operations,
-// and reports time and Go allocations per operation. It warms up first, for at
-// least two rounds and 10 ms. Each timed call is given enough rounds to dwarf
-// the start of its goroutines.
+// and reports time and Go allocations per operation. Each timed call is given
+// enough rounds to dwarf the start of its goroutines. Finding out how many warms
+// it up, and takes two long calls in a row, since one may only have been held up.
 func measure(b *testing.B, ops int, work func(rounds int)) {
 	const perCall = 20 * time.Millisecond
-	work(1)
-	var rounds int
-	for trial, begin := 1, time.Now(); rounds == 0 || time.Since(begin) < perCall/2; trial *= 2 {
+	rounds := 1
+	for long := 0; long < 2; {
 		start := time.Now()
-		work(trial)
-		rounds = 1 + int(perCall*time.Duration(trial)/max(time.Since(start), time.Microsecond))
+		work(rounds)
+		if took := time.Since(start); took >= perCall/2 {
+			long++
+		} else {
+			long, rounds = 0, int(perCall*time.Duration(rounds)/max(took, perCall/16))
+		}
 	}
 
 	var before, after runtime.MemStats
