@@ -77,6 +77,7 @@ func (b *Bin) len() int {
 	return 0
 }
 
+func (b *Bin) empty() bool { return b.top == b.first() }
 func (b *Bin) limit() int  { return int((b.end - b.first()) / slot) }
 func (b *Bin) unused() int { return int((b.floor - b.first()) / slot) }
 

@@ -8,7 +8,6 @@ import (
 	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/pages"
-	"github.com/offheap/offheap/internal/testkit/fakeos"
 )
 
 const (
@@ -29,6 +28,7 @@ type fixture struct {
 	t      *testing.T
 	out    map[uintptr]depot.Class // blocks that are live or cached
 	inUse  [depot.NumClasses]int64
+	held   int64         // their bytes
 	spans  []*pages.Span // keeps the runs alive
 	last   uintptr
 	visits int // to a depot
@@ -43,12 +43,14 @@ type block struct {
 
 func newFixture(t *testing.T, cfg Config) *fixture {
 	f := &fixture{t: t, out: map[uintptr]depot.Class{}}
-	cfg.Pages = new(pages.Heap)
-	cfg.Pages.Init(pages.Config{OS: fakeos.NewMemory(0, pages.Grain)})
+	cfg.Pages = f
 	f.Init(cfg)
 	f.Resume()
 	return f
 }
+
+func (*fixture) PageSize() int { return pages.Grain }
+func (f *fixture) Held() int64 { return f.held }
 
 // procCache returns a processor's cache. Nobody else has the set, so it needs no lease.
 func (f *fixture) procCache() *Local {
@@ -68,6 +70,7 @@ func (f *fixture) fetch(c depot.Class) uintptr {
 	}
 	f.out[id] = c
 	f.inUse[c]++
+	f.held += f.blockSize(c)
 	return id
 }
 
@@ -79,6 +82,7 @@ func (f *fixture) sink(c depot.Class, blocks []uintptr) {
 		}
 		delete(f.out, id)
 		f.inUse[c]--
+		f.held -= f.blockSize(c)
 	}
 }
 
@@ -135,8 +139,8 @@ func (f *fixture) free(l *Local, blocks ...block) {
 		if f.sink(b.class, l.MakeRoom(b.class, make([]uintptr, MaxBatch))); f.push(l, b) {
 			continue
 		}
-		if f.sink(b.class, []uintptr{b.id}); !b.class.Small() && pages.Ref(b.id).Span().LentTo != 0 {
-			l.Repay(depot.Class(pages.Ref(b.id).Span().LentTo))
+		if f.sink(b.class, []uintptr{b.id}); !b.class.Small() && pages.Ref(b.id).Span().Gap != 0 {
+			l.Repay(b.class, depot.Class(pages.Ref(b.id).Span().Gap))
 		}
 	}
 }

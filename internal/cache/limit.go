@@ -26,6 +26,7 @@ func usualLimit(c depot.Class) int {
 // fetch. If that is one, it need not pass through the bin. The class has about so many
 // blocks live or cached.
 func (l *Local) Missed(c depot.Class, inUse int64) (want int) {
+	l.markFlow(2 * l.set.blockSize(c))
 	b := l.existing(c)
 	if b == nil {
 		return 1
@@ -38,11 +39,9 @@ func (l *Local) Missed(c depot.Class, inUse int64) (want int) {
 		}
 		want = max(want, c.MinBatch())
 	}
-	earned := min(int(b.overflowed), want)
-	limit := b.limit()
-	// Where goroutines that allocate and goroutines that free take turns on a processor,
-	// its bins overflow and run empty without end. Holding more than is live is no cure.
-	if earned > 0 && int64(limit) < inUse+int64(want)-l.set.heldByProcs(c) {
+	limit, earned := b.limit(), min(int(b.overflowed), want)
+	// It is no use to hold more than is live.
+	if earned > 0 && l.passing == 0 && int64(limit) < inUse+int64(want)-l.set.heldByProcs(c) {
 		b.overflowed -= uint16(earned)
 		limit += earned
 	}
@@ -60,24 +59,34 @@ func (l *Local) Stock(c depot.Class, batch []uintptr) (rest []uintptr) {
 	b := l.Bin(c)
 	cut := max(len(batch)-(b.limit()-b.len()), 0)
 	b.add(batch[cut:])
+	b.batch = uint16(len(batch) - cut) // the depot may have given less than was wanted
 	return batch[:cut]
 }
 
 // MakeRoom tries to make room in the bin of class c, if that is full. It may move the
-// oldest blocks of a small class to buf, which holds MaxBatch, and returns those.
+// oldest blocks to buf, which holds MaxBatch, and returns those.
 func (l *Local) MakeRoom(c depot.Class, buf []uintptr) (batch []uintptr) {
-	if !c.Small() && l.runs == nil {
-		l.runs = new(runBins)
+	if c >= depot.FirstBuffer && l.buffers == nil {
+		l.buffers = new(bufferState)
 	}
 	b := l.existing(c)
 	if b.HasRoom() || l.raise(c, b, min(max(2*b.limit(), 2), usualLimit(c))) {
 		return nil
 	}
-	if c.Small() {
+	var bypassed int64 // a run goes past a full bin
+	if !c.Small() {
+		bypassed = l.set.blockSize(c)
+	}
+	passing := l.noteOverflow(bypassed)
+	if c.Small() || passing {
 		batch = buf[:copy(buf, b.blocks()[:(b.len()+1)/2])]
 		b.dropOldest(len(batch))
 	}
-	b.overflowed = uint16(min(int(b.overflowed)+max(len(batch), 1), maxLimit))
+	if passing {
+		l.lower(c, b, min(b.limit(), max(b.len(), usualLimit(c))), 0, nil)
+	} else {
+		b.overflowed = uint16(min(int(b.overflowed)+max(len(batch), 1), maxLimit))
+	}
 	return batch
 }
 
@@ -130,9 +139,6 @@ func (l *Local) lower(c depot.Class, b *Bin, limit, n int, sink Sink) {
 	if n > 0 {
 		sink(c, b.blocks()[:n])
 		b.dropOldest(n)
-	}
-	if !c.Small() && b.len() == 0 {
-		l.runs.stocked &^= 1 << (c - depot.FirstLarge)
 	}
 	if refund := int64(b.limit()-limit) * l.set.blockSize(c); refund > 0 {
 		l.charged -= refund

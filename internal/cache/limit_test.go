@@ -71,19 +71,22 @@ func TestABinDoesNotGrowPastWhatIsLive(t *testing.T) {
 	f := newFixture(t, Config{})
 	l := f.Add()
 	for range 50 {
-		l.MakeRoom(largeClass, nil)
+		blocks := f.allocMany(f.Add(), largeClass, 10)
 		l.Missed(largeClass, 3)
-		f.free(l, f.allocMany(f.Add(), largeClass, 10)...)
+		f.free(l, blocks...)
+		f.allocMany(l, largeClass, held(l, largeClass))
 	}
-	require.InDelta(t, 3, held(l, largeClass), 2)
+	require.InDelta(t, 3, l.existing(largeClass).limit(), 2)
 }
 
 func TestWhatProcessorsHoldDoesNotCountAsLive(t *testing.T) {
 	for _, c := range []depot.Class{smallClass, largeClass} {
 		f := newFixture(t, Config{})
-		hoarder, l := f.procCache(), f.Add()
+		hoarder := f.procCache()
 		f.learn(hoarder, c, 100)
-		f.free(l, f.allocMany(f.Add(), c, 2*maxLimit)...)
+		blocks := f.allocMany(f.Add(), c, 2*maxLimit)
+		l := f.Add()
+		f.free(l, blocks...)
 		before := l.charged
 		l.Missed(c, int64(held(hoarder, c)+usualLimit(c)-50))
 		require.Equal(t, before, l.charged)

@@ -31,13 +31,15 @@ type Local struct {
 	Key         header.Key
 	untilSample int64 // bytes that may be allocated before the next sample
 	freed       int64
-	runs        *runBins // nil until a run comes
-	reach       uint64   // a bit for each large class, from the right one up, that may serve a request
+	buffers     *bufferState // nil until one comes
+	lends       bool         // see loans.go
 
 	set     *Set
 	granted int64
 	charged int64 // its share of the budget
-	proc    int   // index in Set.perProc, or -1 for one with an owner
+	flow
+	owedCalls int64 // it is no hoard until it has served so many
+	proc      int   // index in Set.perProc, or -1 for one with an owner
 
 	// The bytes that had passed through it, and the search that found that to have changed.
 	// They are guarded by the Set's mu.
@@ -80,12 +82,14 @@ func (l *Local) grant(n int64) {
 }
 
 // existing returns the bin of a class that is not huge, or nil if it was never needed.
+//
+//go:norace
 func (l *Local) existing(c depot.Class) *Bin {
 	switch {
 	case c < depot.FirstLarge:
 		return &l.small[c]
-	case l.runs != nil:
-		return &l.runs.bins[c-depot.FirstLarge]
+	case l.buffers != nil:
+		return &l.buffers.runs[c-depot.FirstLarge]
 	default:
 		return nil
 	}

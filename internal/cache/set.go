@@ -8,16 +8,21 @@ import (
 
 	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/depot"
-	"github.com/offheap/offheap/internal/pages"
 	"github.com/offheap/offheap/internal/proc"
 )
+
+// Pages is what caches ask of the page heap.
+type Pages interface {
+	PageSize() int
+	Held() int64
+}
 
 // Config configures a Set.
 type Config struct {
 	Key         header.Key
-	Pages       *pages.Heap
+	Pages       Pages
 	Limit       int64 // the heap's; 0: none
-	Lend        bool  // a processor's cache may serve a request with a run of a larger class
+	Lend        bool  // a processor's cache may serve a request with a block of a larger class
 	SampleBytes int   // the mean distance between samples; 0: none are taken
 }
 
@@ -42,6 +47,7 @@ type Set struct {
 	closedAt  proc.Epoch // if they are closed
 	searches  int64      // calls of FindUnused
 	orphaned  int64      // live bytes of the removed caches
+	loans     ledger     // of the removed caches, and of calls that had none
 }
 
 // Init prepares s.
@@ -127,11 +133,9 @@ func (s *Set) Add() *Local {
 }
 
 func (s *Set) add(id int) *Local {
-	l := &Local{Key: s.cfg.Key, set: s, proc: id, lastUsed: s.searches}
-	if l.reach = 1; s.cfg.Lend && id >= 0 {
-		l.reach = 1<<(1+lendClasses) - 1
-	}
+	l := &Local{Key: s.cfg.Key, set: s, proc: id, lends: s.cfg.Lend && id >= 0, lastUsed: s.searches}
 	l.grant(s.nextSample())
+	l.markFlow(0)
 	l.open.Store(s.open.Load())
 	s.all[l] = struct{}{}
 	return l
@@ -151,6 +155,7 @@ func (s *Set) Remove(l *Local, sink Sink, heirs []depot.Depot) {
 	var t Totals
 	t.add(l)
 	s.orphaned += t.LiveBytes
+	s.loans.add(&t.loans)
 	for c, counts := range t.Classes {
 		if counts != (depot.Counts{}) {
 			heirs[c].Inherit(counts)

@@ -5,9 +5,18 @@ import "github.com/offheap/offheap/internal/depot"
 // Totals sums the counts of caches.
 type Totals struct {
 	Classes   [depot.NumClasses]depot.Counts
-	MostLoans [depot.NumClasses]int64 // bounds the requests that larger classes served at once
 	LiveBytes int64
 	FreeBytes int64 // in the blocks that they hold
+
+	loans ledger
+}
+
+// Loans returns the loans of any class. Their Most is an upper bound.
+func (t *Totals) Loans(c depot.Class) Loans {
+	if c < depot.FirstBuffer || c >= depot.FirstPaged {
+		return Loans{}
+	}
+	return *t.loans.of(c)
 }
 
 // Totals sums all caches, without stopping them, and calls also while no cache
@@ -15,7 +24,7 @@ type Totals struct {
 func (s *Set) Totals(also func()) (t Totals) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	t.LiveBytes = s.orphaned
+	t.LiveBytes, t.loans = s.orphaned, s.loans
 	for l := range s.all {
 		t.add(l)
 	}
@@ -32,11 +41,9 @@ func (s *Set) Totals(also func()) (t Totals) {
 func (t *Totals) add(l *Local) {
 	t.LiveBytes += l.granted - l.untilSample - l.freed
 	t.addBins(l.set, 0, l.small[:])
-	if runs := l.runs; runs != nil {
-		t.addBins(l.set, depot.FirstLarge, runs.bins[:])
-		for i := range runs.mostLoans {
-			t.MostLoans[depot.FirstLarge+depot.Class(i)] += int64(runs.mostLoans[i])
-		}
+	if r := l.buffers; r != nil {
+		t.addBins(l.set, depot.FirstLarge, r.runs[:])
+		t.loans.add(&r.loans)
 	}
 }
 
@@ -61,8 +68,8 @@ func (s *Set) heldByProcs(c depot.Class) (n int64) {
 		case l == nil:
 		case c < depot.FirstLarge:
 			n += int64(l.small[c].len())
-		case l.runs != nil:
-			n += int64(l.runs.bins[c-depot.FirstLarge].len())
+		case l.buffers != nil:
+			n += int64(l.buffers.runs[c-depot.FirstLarge].len())
 		}
 	}
 	return n

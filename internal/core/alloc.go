@@ -9,6 +9,7 @@ import (
 	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/fallback"
 	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/internal/proc"
 )
 
 // TryAlloc is AllocRaw for a caller that can make room by itself. It never falls back,
@@ -62,15 +63,13 @@ func (h *Heap) serve(r *request, f *findings) ([]byte, error) {
 	class, state := h.place(r)
 
 	// 1. The cache, for a request that has no fast path or has met the bin's floor. Under
-	// pressure it is off, and the depot may know the answer at a glance.
+	// pressure it is off, and a tray stands in for it.
 	var addr uintptr
 	var shortage error
-	if !h.pressure.on.Load() {
-		addr = h.fromCache(r, class, state)
-	} else if shortage = h.certainShortage(class, r.n); shortage == nil && class.Small() {
-		if addr = h.depots[class].QuickAlloc(r.n, state); addr != 0 {
-			h.noteServed(h.gate.stripe())
-		}
+	if h.pressure.on.Load() {
+		addr, shortage = h.fromTray(class, r.n, state)
+	} else if addr = h.fromCache(r, class, state); addr == 0 {
+		h.takeHoards(class, r.n, f)
 	}
 	if addr != 0 {
 		return h.deliver(r, addr, r.n), nil
@@ -152,14 +151,20 @@ func (h *Heap) fromDepot(r *request, class depot.Class, state header.State) (add
 			return addr, dirty, err
 		}
 	} else if !h.pressure.on.Load() {
-		want := 1
+		want, mayBorrow := 1, false
 		l := h.caches.LeaseOrAdd(r.cache)
 		if l.Local != nil {
 			if addr, err = popAny(l.Local, class, r.n, state); addr == 0 && err == nil {
 				want = l.Missed(class, d.PeekInUse())
+				mayBorrow = class.Small() && state == header.Live && !r.move && l.MayBorrow(class)
 			}
 		}
 		l.End()
+		if mayBorrow && !d.Stocked() {
+			if addr = h.borrowFromDepot(class, r.n); addr != 0 {
+				return addr, r.n, nil
+			}
+		}
 		if want > 1 {
 			addr, err = h.refill(r, class, state, want)
 		}
@@ -218,7 +223,7 @@ func (h *Heap) fromGoHeap(s *stripe, r *request, shortage error) ([]byte, error)
 	if err != nil {
 		return nil, h.exhausted(s, r, shortage, err)
 	}
-	h.depots[depot.ClassOf(room)].CountExternal(r.n) // by its room, which does not change
+	h.depots[depot.ClassOf(room)].CountFallback(proc.Current(), r.n) // by its room, which does not change
 	return b, nil
 }
 

@@ -30,16 +30,26 @@ func pop(l *cache.Local, class depot.Class, n int, state header.State) uintptr {
 
 // pushSmall frees any block of a small class into l, and reports whether it did. It does
 // not if the block is not owner's, or if there is no room. Unlike the fast paths, it takes
-// blocks that are aligned, or that start a page.
+// blocks that are aligned or lent, or that start a page.
 func (h *Heap) pushSmall(l *cache.Local, class depot.Class, start uintptr, owner header.State) bool {
 	if !h.hasHeader(class, start, start) {
 		return false
 	}
-	addr := start - depot.Padding(l.Key, start)
+	addr, state := start, header.Of(start).State(l.Key)
+	if depot.GapOf(state) != 0 && owner == header.Live {
+		if bin := l.Bin(class); bin.HasRoom() && l.HasLedger() && header.Of(addr).State(l.Key) == state {
+			size := header.Of(addr).Len()
+			header.Of(addr).Mark(state, header.Free)
+			l.Push(bin, addr, size)
+			l.Repay(class, depot.GapOf(state))
+			return true
+		}
+	}
+	addr -= depot.Padding(l.Key, start)
 	if addr != start && !h.hasHeader(class, addr, start) {
 		return false
 	}
-	state := header.Of(addr).State(l.Key)
+	state = header.Of(addr).State(l.Key)
 	if bin := l.Bin(class); bin.HasRoom() && (owner == header.Live && depot.StartsAt(addr, state, start) || addr == start && state == owner) && header.Of(addr).State(l.Key) == state {
 		size := header.Of(addr).Len()
 		header.Of(addr).Mark(state, header.Free)
@@ -65,6 +75,13 @@ func (h *Heap) AllocRaw(n int) ([]byte, error) {
 						l.Busy.Exit()
 						proc.Unpin(id)
 						return block(addr, n, false), nil
+					}
+					if class := depot.Class(slab.ClassOf(n)); class >= depot.FirstBuffer && l.Unsampled(n) {
+						if addr := borrow(l, class, n); addr != 0 {
+							l.Busy.Exit()
+							proc.Unpin(id)
+							return block(addr, n, false), nil
+						}
 					}
 				} else if uint(n-1) < depot.MaxLarge && l.Unsampled(n) {
 					if addr := l.PopRun(depot.LargeClassOf(n), n, header.Live); addr != 0 {
@@ -97,6 +114,13 @@ func (h *Heap) Alloc(n int) ([]byte, error) {
 						l.Busy.Exit()
 						proc.Unpin(id)
 						return block(addr, n, true), nil
+					}
+					if class := depot.Class(slab.ClassOf(n)); class >= depot.FirstBuffer && l.Unsampled(n) {
+						if addr := borrow(l, class, n); addr != 0 {
+							l.Busy.Exit()
+							proc.Unpin(id)
+							return block(addr, n, true), nil
+						}
 					}
 				} else if uint(n-1) < depot.MaxLarge && l.Unsampled(n) {
 					if addr := l.PopRun(depot.LargeClassOf(n), n, header.Live); addr != 0 {
@@ -134,8 +158,19 @@ func (h *Heap) Free(b []byte) error {
 							proc.Unpin(id)
 							return nil
 						}
-						// It may be an aligned block, whose own header is mostly on the same page.
 						if class != 0 {
+							if state := header.Of(addr).State(l.Key); depot.GapOf(state) != 0 {
+								if bin := l.Bin(class); bin.HasRoom() && l.HasLedger() && header.Of(addr).State(l.Key) == state {
+									size := header.Of(addr).Len()
+									header.Of(addr).Mark(state, header.Free)
+									l.Push(bin, addr, size)
+									l.Repay(class, depot.GapOf(state))
+									l.Busy.Exit()
+									proc.Unpin(id)
+									return nil
+								}
+							}
+							// It may be an aligned block, whose own header is mostly on the same page.
 							if start, addr := addr, addr-depot.Padding(l.Key, addr); (addr-header.Size)^start < pages.Grain {
 								state := header.Of(addr).State(l.Key)
 								if bin := l.Bin(class); bin.HasRoom() && depot.StartsAt(addr, state, start) && header.Of(addr).State(l.Key) == state {
@@ -277,8 +312,19 @@ func (c *Cache) Free(b []byte) error {
 					runtime.KeepAlive(c)
 					return nil
 				}
-				// It may be an aligned block, whose own header is mostly on the same page.
 				if class != 0 {
+					if state := header.Of(addr).State(l.Key); depot.GapOf(state) != 0 {
+						if bin := l.Bin(class); bin.HasRoom() && l.HasLedger() && header.Of(addr).State(l.Key) == state {
+							size := header.Of(addr).Len()
+							header.Of(addr).Mark(state, header.Free)
+							l.Push(bin, addr, size)
+							l.Repay(class, depot.GapOf(state))
+							l.Busy.Exit()
+							runtime.KeepAlive(c)
+							return nil
+						}
+					}
+					// It may be an aligned block, whose own header is mostly on the same page.
 					if start, addr := addr, addr-depot.Padding(l.Key, addr); (addr-header.Size)^start < pages.Grain {
 						state := header.Of(addr).State(l.Key)
 						if bin := l.Bin(class); bin.HasRoom() && depot.StartsAt(addr, state, start) && header.Of(addr).State(l.Key) == state {

@@ -5,6 +5,7 @@ import (
 	"github.com/offheap/offheap/internal/cache"
 	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/pages"
+	"github.com/offheap/offheap/internal/proc"
 )
 
 // A release is a free that a fast path could not finish.
@@ -72,22 +73,9 @@ func (h *Heap) give(class depot.Class, r release) (depot.Block, depot.Verdict) {
 	}
 	b, verdict := h.depots[class].Free(r.addr, r.owner, r.sizeHint)
 	if verdict == depot.OK {
-		h.repay(b.LentTo)
+		h.repay(class, b)
 	}
 	return b, verdict
-}
-
-// repay notes the end of a loan to a class, or with 0, nothing. Where the caches are
-// closed it is forgotten, which only leaves them fewer loans to make.
-func (h *Heap) repay(class depot.Class) {
-	if class == 0 {
-		return
-	}
-	l := h.caches.Lease(nil)
-	if l.Local != nil {
-		l.Repay(class)
-	}
-	l.End()
 }
 
 // freeUnderPressure frees the common kinds of block without the gate, and reports whether
@@ -98,13 +86,13 @@ func (h *Heap) freeUnderPressure(r release) bool {
 		_, verdict := h.freeFallback(r)
 		return verdict == depot.OK
 	}
-	return class.Small() && h.depots[class].QuickFree(r.addr, r.owner)
+	return class.Small() && h.depots[class].ToTray(proc.Current(), r.addr, r.owner)
 }
 
 func (h *Heap) freeFallback(r release) (depot.Block, depot.Verdict) {
 	b, verdict := h.fallback.Free(r.addr, r.owner)
 	if verdict == depot.OK {
-		h.depots[depot.ClassOf(b.Cap)].CountExternal(-b.Len)
+		h.depots[depot.ClassOf(b.Cap)].CountFallback(proc.Current(), -b.Len)
 	}
 	return b, verdict
 }

@@ -35,7 +35,9 @@ func (g *gate) init(i *idler) {
 }
 
 // stripe returns the stripe for this processor.
-func (g *gate) stripe() *stripe { return &g.stripes[proc.Current()&(len(g.stripes)-1)] }
+func (g *gate) stripe() *stripe { return g.stripeOf(proc.Current()) }
+
+func (g *gate) stripeOf(id int) *stripe { return &g.stripes[id&(len(g.stripes)-1)] }
 
 // A pass is held by a call that is inside the gate. It must not enter again.
 type pass struct {

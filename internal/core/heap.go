@@ -163,7 +163,7 @@ func (h *Heap) exclusively(f func(caches []*cache.Local)) error {
 // suspend stops the calls that do not pass through the gate, which the caller has to
 // itself. It returns the caches.
 func (h *Heap) suspend() []*cache.Local {
-	h.setQuick(false)
+	h.eachUnderPressure((*depot.Depot).CloseTrays)
 	return h.caches.Suspend()
 }
 
@@ -172,7 +172,8 @@ func (h *Heap) resume() {
 	if h.watchesAll() {
 		return
 	}
-	if h.setQuick(true); !h.pressure.on.Load() {
+	h.eachUnderPressure((*depot.Depot).OpenTrays)
+	if !h.pressure.on.Load() {
 		h.caches.Resume()
 	}
 }

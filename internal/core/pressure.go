@@ -4,8 +4,10 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/cache"
 	"github.com/offheap/offheap/internal/depot"
+	"github.com/offheap/offheap/internal/proc"
 )
 
 // pressure is the state of a heap that has run out of memory.
@@ -13,7 +15,7 @@ import (
 // A request may fail only if no cache holds a block that could serve it, and emptying
 // the caches makes every other call wait. So the heap empties them once and leaves them
 // off, until it has been serving every request for a while. Meanwhile each free block
-// is in its slab, and two counts tell whether a request can be met.
+// is in its slab or in a depot's tray, and a few counts tell whether a request can be met.
 type pressure struct {
 	on     atomic.Bool   // written with the gate to oneself
 	rounds atomic.Uint32 // times that on was set
@@ -32,6 +34,9 @@ func (h *Heap) enterPressure(f *findings) {
 	_ = h.exclusively(func(caches []*cache.Local) {
 		if p := &h.pressure; !p.on.Load() {
 			h.flush(caches, &damaged)
+			for c := depot.Class(1); c.Small(); c++ {
+				h.depots[c].AddTrays(len(h.gate.stripes))
+			}
 			p.since.Store(int64(h.env.Clock.Now()))
 			p.rounds.Add(1)
 			p.on.Store(true)
@@ -73,9 +78,20 @@ func (h *Heap) noteServed(s *stripe) {
 	}
 }
 
-// setQuick allows or stops the depots' quick calls, if the heap is under pressure.
-func (h *Heap) setQuick(on bool) {
+// fromTray serves a request under pressure without the gate, or says why that is bound to
+// fail. It does neither if it cannot tell.
+func (h *Heap) fromTray(class depot.Class, n int, state header.State) (addr uintptr, shortage error) {
+	id := proc.Current()
+	if addr = h.depots[class].FromTray(id, n, state); addr == 0 {
+		return 0, h.certainShortage(class, n)
+	}
+	h.noteServed(h.gate.stripeOf(id))
+	return addr, nil
+}
+
+// eachUnderPressure calls f for each small class's depot, if the heap is under pressure.
+func (h *Heap) eachUnderPressure(f func(*depot.Depot)) {
 	for c := depot.Class(1); c.Small() && h.pressure.on.Load(); c++ {
-		h.depots[c].SetQuick(on)
+		f(&h.depots[c])
 	}
 }

@@ -101,8 +101,8 @@ func (h *Heap) resize(old liveBlock, n int) (dirty int, ok bool) {
 	case old.Cap == 0:
 		return n, n == old.Len && !h.watchesAll() || n <= old.Len && h.shrinkSample(old.Addr, n)
 	}
-	// A run that was lent by a larger class is cut down, and so counted where it belongs.
-	grows := n >= old.Len && n <= old.Cap && !old.lent(n)
+	// A lent block leaves its class only by ending the loan, so that it counts where it belongs.
+	grows := n >= old.Len && n <= old.Cap && old.Gap == 0
 	d := &h.depots[old.class]
 	dirty = n
 	// A closed heap has no blocks.
@@ -115,7 +115,7 @@ func (h *Heap) resize(old liveBlock, n int) (dirty int, ok bool) {
 		case grows:
 			ok = d.SetLen(old.Addr, n)
 		case old.class.Small():
-			ok = n <= old.Cap && (like.padded() == old.class || !h.hasRoomFor(n)) && d.SetLen(old.Addr, n)
+			ok = n <= old.Cap && (like.padded() == old.class-old.Gap || !h.hasRoomFor(n)) && d.SetLen(old.Addr, n)
 		case n > slab.MaxSize || n%h.pages.PageSize() == 0 || !h.hasRoomFor(n):
 			dirty, ok = h.resizeRun(old, n)
 		}
@@ -127,14 +127,9 @@ func (h *Heap) resize(old liveBlock, n int) (dirty int, ok bool) {
 func (h *Heap) resizeRun(old liveBlock, n int) (dirty int, ok bool) {
 	dirty, ok = h.depots[old.class].ResizeRun(old.Addr, n, &h.depots[depot.RunClassOf(n, h.pages.PageSize())])
 	if ok {
-		h.repay(old.LentTo)
+		h.repay(old.class, old.Block)
 	}
 	return dirty, ok
-}
-
-// lent reports whether b is a run of a larger class than n bytes call for.
-func (b liveBlock) lent(n int) bool {
-	return b.class > depot.FirstLarge && b.class < depot.FirstPaged && depot.ClassOf(n) < b.class
 }
 
 // request returns one for a block of n bytes with b's alignment.

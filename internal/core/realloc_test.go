@@ -2,7 +2,6 @@ package core
 
 import (
 	"math/bits"
-	"runtime"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -10,7 +9,6 @@ import (
 	"github.com/offheap/offheap/debug"
 	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/mem"
-	"github.com/offheap/offheap/internal/proc"
 	"github.com/offheap/offheap/internal/testkit/payload"
 )
 
@@ -101,27 +99,6 @@ func TestGrowingARunLeavesAStaticPoolsCachesOn(t *testing.T) {
 	require.NoError(t, err)
 	require.False(t, h.pressure.on.Load())
 	freeAll(t, h, b)
-}
-
-func TestResizingALentRunEndsTheLoan(t *testing.T) {
-	setProcs(t, 1)
-	if proc.Count() > runtime.NumCPU() {
-		t.Skip("without pinning, a goroutine may change caches")
-	}
-	h := testHeap(t, still)
-	for round := range 40 {
-		var larger []byte
-		for range 3 {
-			larger = mustAlloc(t, h, 48<<10)
-			freeAll(t, h, larger)
-		}
-		b := mustAlloc(t, h, 40<<10)
-		require.Equal(t, mem.Addr(larger), mem.Addr(b), "no loan in round %d", round)
-		b, err := h.Realloc(b, 44<<10)
-		require.NoError(t, err)
-		freeAll(t, h, b)
-		require.NoError(t, h.Trim())
-	}
 }
 
 func TestABlockThatKeepsGrowingLeavesAddressSpaceToSpare(t *testing.T) {

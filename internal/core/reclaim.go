@@ -80,3 +80,14 @@ func (h *Heap) reviewBudget(f *findings) {
 		_ = h.drainCaches(h.caches.Evict, f) // damage goes to OnFault
 	}
 }
+
+// takeHoards empties other processors' caches, if they hold much of a heap that would
+// have to grow for n bytes of the class.
+func (h *Heap) takeHoards(class depot.Class, n int, f *findings) {
+	if !h.caches.MayHoard() || !h.depots[class].MustCommit(n) {
+		return
+	}
+	if hoards := h.caches.Hoards(proc.Current()); len(hoards) > 0 && !proc.StopsTheWorld() {
+		_ = h.drainCaches(func(sink cache.Sink) { h.caches.TakeHoards(hoards, sink) }, f) // damage goes to OnFault
+	}
+}

@@ -21,7 +21,7 @@ func (h *Heap) Relocate(b []byte) ([]byte, error) {
 	switch {
 	case old.class >= depot.FirstLarge:
 		return b, h.trimRun(old)
-	case old.class == r.padded():
+	case old.class == r.padded() && old.Gap == 0:
 		return h.compact(b, old, &r)
 	case old.Cap == 0 && !h.watchesAll():
 		if h.pages.Contains(old.Addr) {
@@ -51,7 +51,7 @@ func like(b, moved []byte) []byte { return moved[:min(len(b), len(moved)):min(ca
 // trimRun gives back the pages that a run has beyond its due, because it was lent or given
 // room to grow. It needs no move, since the free pages around it can return to the OS as they are.
 func (h *Heap) trimRun(old liveBlock) error {
-	if grown := old.class >= depot.FirstHuge && old.Cap-old.Len >= h.pages.PageSize(); !grown && !old.lent(old.Len) {
+	if grown := old.class >= depot.FirstHuge && old.Cap-old.Len >= h.pages.PageSize(); !grown && old.Gap == 0 {
 		return nil
 	}
 	return h.gate.shared(func() { h.resizeRun(old, old.Len) })

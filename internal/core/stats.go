@@ -75,9 +75,10 @@ func (h *Heap) tally(rows *[depot.NumClasses]ClassStats) Stats {
 		if row.Size = int64(c.Size()); c >= depot.FirstHuge && d.Largest > 0 {
 			row.Size = int64(d.Largest)
 		}
-		row.Live += max(all.Live(), 0)
-		row.Peak += d.Peak + cached.MostLoans[c]
-		row.Allocs += all.Allocs
+		loans := cached.Loans(c)
+		row.Live += max(all.Live()+loans.Borrowed-loans.Lent, 0)
+		row.Peak += d.Peak + loans.Most
+		row.Allocs += all.Allocs + loans.Allocs
 		row.Failed += d.Failed
 		if u.Committed > 0 { // a closed heap has no blocks
 			row.Available += max(d.Usable-mapped.Live(), 0)

@@ -92,6 +92,7 @@ func (d *Depot) Audit(cached Cached) (Census, error) {
 		return c, nil
 	}
 
+	cached.Blocks = slices.Concat(cached.Blocks, d.inTrays())
 	if d.class.Small() {
 		if err := d.auditLists(c, spans, slices.Concat(cached.Blocks, d.stock)); err != nil {
 			return c, err
@@ -105,6 +106,14 @@ func (d *Depot) Audit(cached Cached) (Census, error) {
 		return c, fmt.Errorf("the headers add up to %+v, but the counts say %+v", found, kept)
 	}
 	return c, nil
+}
+
+// inTrays returns the blocks of the trays, which are closed.
+func (d *Depot) inTrays() (blocks []uintptr) {
+	for i := range d.trays {
+		blocks = append(blocks, d.trays[i].blocks[:d.trays[i].len]...)
+	}
+	return blocks
 }
 
 // auditLists checks that each free block is either in held or on its slab's list, once.
@@ -122,6 +131,10 @@ func (d *Depot) auditLists(c Census, spans []*pages.Span, held []uintptr) error 
 			return err
 		}
 	}
+	trayed := map[*pages.Span]int32{}
+	for _, addr := range d.inTrays() {
+		trayed[d.pages.SpanAt(addr)]++
+	}
 	for _, s := range spans {
 		l := s.Slab.Free
 		for ; l.Len > 0; l.Pop(d.key) {
@@ -131,6 +144,9 @@ func (d *Depot) auditLists(c Census, spans []*pages.Span, held []uintptr) error 
 		}
 		if l.Head != 0 {
 			return fmt.Errorf("a free list runs on past its length, to %#x", l.Head)
+		}
+		if inTrays := s.InTrays.Load(); !s.Pinned && (inTrays != trayed[s] || inTrays == s.Out) {
+			return fmt.Errorf("the slab at %#x has %d blocks out and %d in trays, and counts %d there", s.Base, s.Out, trayed[s], inTrays)
 		}
 		if s.Rank != rankOf(s) {
 			return fmt.Errorf("the slab at %#x has rank %d, and should have %d", s.Base, s.Rank, rankOf(s))
@@ -166,9 +182,12 @@ func (d *Depot) Repair(cached Counts) []Block {
 	d.stats.Mapped.Frees += counted - c.Live - owned // not 0 only after racing frees
 	d.retiredLive, d.retiredFree, d.hidden = owned, unsound-owned, c.hidden
 
+	d.stocked.Store(true) // until the lists are whole again
 	d.stock, d.out = d.stock[:0], 0
+	d.withTrays((*tray).clear)
 	for _, s := range spans {
 		s.Slab.Free = slab.List{}
+		s.InTrays.Store(0)
 		d.out += int64(s.Slab.Carved())
 		d.rerank(s)
 		// The last block shelved may dismiss s, but only once all are read.

@@ -28,6 +28,8 @@ const (
 	// MaxLarge is the size of the last large class.
 	MaxLarge = 1 << largeBits
 
+	// FirstBuffer is the first class over 4 KiB.
+	FirstBuffer = class4KiB + 1
 	// FirstLarge follows the last small class.
 	FirstLarge Class = slab.NumClasses
 	// FirstPaged follows the last large class.

@@ -21,24 +21,25 @@ var ErrDamaged = errors.New("a free list is damaged")
 // Each block of its spans is in exactly one place:
 //
 //	blocks = in slabs or spare runs + in stock + out
-//	out    = in caches + live + hidden + retiredFree
+//	out    = in caches or trays + live + hidden + retiredFree
 type Depot struct {
 	class   Class
 	key     header.Key
 	pages   *pages.Heap
 	stride  int         // of a small class: a block with its header
 	stocked atomic.Bool // see publish
+	trays   []tray      // nil until the heap is first under pressure
+	_       [64]byte
 	failed  atomic.Int64
 	growMu  sync.Mutex // held, without mu, while a slab is fetched
-	_       [64]byte
 
 	// mu guards the fields below, and the class's entries in the page map.
-	mu      sync.Mutex
-	out     int64
-	stats   Stats // without Usable and Failed
-	open    ranking
-	growing bool
-	quick   bool // see quick.go
+	mu          sync.Mutex
+	out         int64
+	stats       Stats // without Usable and Failed
+	open        ranking
+	growing     bool
+	mustCollect bool // some slab would be empty but for the trays
 
 	spans  []pages.Ref // each at its Index
 	listed []uintptr   // sizes of the pinned runs, ascending
@@ -58,6 +59,10 @@ func (d *Depot) Init(c Class, k header.Key, p *pages.Heap) {
 
 // unlock releases mu after a change.
 func (d *Depot) unlock() {
+	for d.mustCollect {
+		d.mustCollect = false
+		d.collect()
+	}
 	d.publish()
 	d.mu.Unlock()
 }
@@ -69,21 +74,39 @@ func (d *Depot) publish() {
 	}
 }
 
+// Stocked reports whether d has a free block. It takes no lock.
+func (d *Depot) Stocked() bool { return d.stocked.Load() }
+
+// leastSpan returns the size of the smallest span that could serve n bytes.
+func (d *Depot) leastSpan(n int) int {
+	if d.class.Small() {
+		return d.stride
+	}
+	return d.class.RunSize(n, d.pages.PageSize())
+}
+
+// MustCommit reports whether Alloc is likely to need memory from the OS for n bytes.
+func (d *Depot) MustCommit(n int) bool {
+	if d.stocked.Load() {
+		return false
+	}
+	gap, _ := d.pages.Gaps()
+	return gap < int64(d.leastSpan(n))
+}
+
 // Refusal returns why Alloc is bound to fail for n bytes, or nil if it may not. It
 // takes no lock.
 func (d *Depot) Refusal(n int) error {
-	if d.stocked.Load() {
+	turns, empty := d.emptyTrays()
+	if !empty || d.stocked.Load() {
 		return nil
 	}
-	least := d.stride
-	if !d.class.Small() {
-		least = d.class.RunSize(n, d.pages.PageSize())
-	}
+	err := d.pages.Refusal(d.leastSpan(n))
 	// The last pages may have just become a slab of this very class, so look again.
-	if err := d.pages.Refusal(least); !d.stocked.Load() {
-		return err
+	if d.stocked.Load() || !d.stillEmpty(turns) {
+		return nil
 	}
-	return nil
+	return err
 }
 
 // Alloc hands out one block for n bytes in state s, passing through no cache.

@@ -1,6 +1,8 @@
 package depot
 
 import (
+	"math"
+
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/internal/pages"
 	"github.com/offheap/offheap/slab"
@@ -18,15 +20,15 @@ func (d *Depot) grow() (*pages.Span, error) {
 	d.growMu.Lock()
 	defer d.growMu.Unlock()
 	d.mu.Lock()
-	if s := d.open.best(); s != nil {
+	if s := d.best(); s != nil {
 		return s, nil
 	}
-	spans := len(d.spans)
+	blocks := d.blocks
 	d.growing = true
 	d.unlock()
 
 	least := mem.RoundUp(d.stride, d.pages.PageSize())
-	size := d.slabSize(least, spans)
+	size := d.slabSize(least, blocks)
 	s, _, err := d.pages.Alloc(size)
 	if err != nil && size > least {
 		s, _, err = d.pages.Alloc(least)
@@ -38,17 +40,20 @@ func (d *Depot) grow() (*pages.Span, error) {
 	d.mu.Lock()
 	if d.growing = false; err == nil {
 		d.addSlab(s, int(s.Size)/d.stride)
-	} else if s = d.open.best(); s == nil {
+	} else if s = d.best(); s == nil {
 		return nil, err
 	}
 	return s, nil
 }
 
-// slabSize returns the size for a new slab, after the given number of them. Slabs
-// double from least up to the class's size, so that a small heap can use many
-// classes. They shrink to fit under the limit, or into a gap that others left.
-func (d *Depot) slabSize(least, spans int) int {
-	size := min(int64(least<<min(spans, 8)), int64(slab.Class(d.class).SlabSize()), d.pages.Spare())
+// slabSize returns the size for a new slab, in a class that has so many blocks. Each slab
+// wastes part of a page, and the newest is partly unused. The sum is least if slabs grow,
+// from least up to the class's size, as the square root of its bytes. They shrink to fit
+// under the limit, or into a gap that others left.
+func (d *Depot) slabSize(least int, blocks int64) int {
+	stride := int64(d.stride)
+	ideal := int64(math.Sqrt(8 * float64(d.pages.PageSize()) * float64(blocks*stride)))
+	size := min(ideal/stride*stride, int64(slab.Class(d.class).SlabSize()), d.pages.Spare())
 	// At the limit, the only other way to more than the gap is through the OS.
 	if gap, room := d.pages.Gaps(); gap < size && (gap >= minGap || room < size && gap >= int64(least)) {
 		size = gap - gap%int64(d.stride)
@@ -74,6 +79,7 @@ func (d *Depot) preallocSlabs(count int) error {
 
 func (d *Depot) addSlab(s *pages.Span, blocks int) {
 	s.Slab = slab.New(s.Base, slab.Class(d.class), blocks)
+	s.InTrays.Store(0)
 	d.adopt(s, blocks)
 	d.rerank(s)
 }

@@ -1,6 +1,7 @@
 package depot
 
 import (
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -14,22 +15,33 @@ import (
 	"github.com/offheap/offheap/slab"
 )
 
-func TestSlabsDoubleAndGoWithTheirLastBlock(t *testing.T) {
+func TestSlabsGrowAndGoWithTheirLastBlock(t *testing.T) {
 	const n = 1024
 	f := newFixture(t, 0)
-	want := int64(pages.Grain)
+	var sizes []int64
 	slabs := f.fillSlabs(n, 10)
 	for _, blocks := range slabs {
 		before := f.held()
 		f.free(blocks[1:]...)
 		require.Equal(t, before, f.held())
 		f.free(blocks[0])
-		require.LessOrEqual(t, before-f.held(), want)
-		require.GreaterOrEqual(t, before-f.held(), min(want, minGap))
+		sizes = append(sizes, before-f.held())
 		require.Zero(t, f.pages.ClassAt(blocks[len(blocks)-1]))
-		want = min(2*want, int64(slab.ClassOf(n).SlabSize()))
 	}
 	require.Zero(t, f.held())
+	require.EqualValues(t, pages.Grain, sizes[0])
+	require.IsIncreasing(t, sizes[:4])
+	require.EqualValues(t, slab.ClassOf(n).SlabSize(), slices.Max(sizes))
+}
+
+func TestAClassOfBuffersWastesLittleAtAnySize(t *testing.T) {
+	for _, n := range []int{5 * kib, 16 * kib, 32 * kib} {
+		f := newFixture(t, 0)
+		for live := int64(n); live < 4*mib; live += int64(n) {
+			f.alloc(n)
+			require.True(t, live < 512*kib || f.held() < live*4/3, "%d bytes for %d in blocks of %d", f.held(), live, n)
+		}
+	}
 }
 
 func TestSlabsShrinkToUseAllOfALimit(t *testing.T) {
@@ -79,7 +91,7 @@ func TestASlabOfOneBlockDoesWhereTheOSRefusesMore(t *testing.T) {
 
 func TestAtTheLimitASlabFitsIntoAnyGap(t *testing.T) {
 	const n, gap = 1024, 8 * kib
-	f := newFixture(t, 12*kib+4*gap)
+	f := newFixture(t, 16*kib+4*gap)
 	f.fillSlabs(n, 2)
 	var runs [4]uintptr
 	for i := range runs {

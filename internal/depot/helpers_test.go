@@ -94,7 +94,9 @@ func (f *fixture) audit() (blocks, bytes int64) {
 	var spanBytes int64
 	for c := Class(1); c < NumClasses; c++ {
 		d := &f.depots[c]
+		d.CloseTrays()
 		census, err := d.Audit(f.cached[c])
+		d.OpenTrays()
 		s := d.Stats()
 		if err != nil || len(census.Damaged) > 0 || census.Retired == 0 && census.LiveBytes != s.Mapped.Bytes || s.Peak < census.Live {
 			f.t.Fatalf("class %d: %v\n%+v\n%+v", c, err, census, s)

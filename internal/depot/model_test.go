@@ -31,7 +31,8 @@ type model struct {
 func (m *model) run(seed uint64, ops int) {
 	m.rand = rand.New(rand.NewPCG(seed, 0))
 	for _, n := range smallSizes {
-		m.depotFor(n).SetQuick(true)
+		m.depotFor(n).AddTrays(2)
+		m.depotFor(n).OpenTrays()
 	}
 	for i := range ops {
 		m.osFailed = false
@@ -83,7 +84,7 @@ func (m *model) served(refusal, err error) bool {
 
 func (m *model) allocate(d *Depot, n int) {
 	if d.class.Small() && m.rand.IntN(2) == 0 {
-		if addr := d.QuickAlloc(n, header.Live); addr != 0 {
+		if addr := d.FromTray(m.rand.IntN(2), n, header.Live); addr != 0 {
 			m.keep(addr, n, n)
 			return
 		}
@@ -96,7 +97,7 @@ func (m *model) allocate(d *Depot, n int) {
 
 func (m *model) release(p payload.Payload) {
 	addr := mem.Addr(p.Data)
-	if m.rand.IntN(2) == 0 || !m.depotAt(addr).QuickFree(addr, header.Live) {
+	if m.rand.IntN(2) == 0 || !m.depotAt(addr).ToTray(m.rand.IntN(2), addr, header.Live) {
 		m.free(addr)
 	}
 }

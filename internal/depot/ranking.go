@@ -60,6 +60,7 @@ func (r *ranking) move(s *pages.Span, rank uint8) {
 
 // rerank follows a change in a slab's free blocks.
 func (d *Depot) rerank(s *pages.Span) {
+	s.Out = int32(s.Slab.Cap() - s.Slab.Available())
 	if rank := rankOf(s); rank != s.Rank {
 		d.open.move(s, rank)
 	}

@@ -101,9 +101,9 @@ func TestALoanEndsWithItsBlock(t *testing.T) {
 	d := f.depotFor(n)
 	require.NoError(t, d.Prealloc(n, 1))
 	addr := f.alloc(n)
-	f.pages.SpanAt(addr).LentTo = uint8(d.class - 1)
+	f.pages.SpanAt(addr).Gap = 2
 	b, _ := d.Free(addr, header.Live, 0)
-	require.Equal(t, d.class-1, b.LentTo)
+	require.EqualValues(t, 2, b.Gap)
 	b, _ = d.Inspect(f.alloc(n), header.Live)
-	require.True(t, b.Addr == addr && b.LentTo == 0)
+	require.True(t, b.Addr == addr && b.Gap == 0)
 }

@@ -107,30 +107,3 @@ func TestDenserMovesNothingIntoTheStock(t *testing.T) {
 	to, err = d.Denser(slabs[0][0])
 	require.True(t, to == slabs[1][0] && err == nil, "the stock has drained by now")
 }
-
-func TestQuickCallsServeOnlyTheCommonCase(t *testing.T) {
-	const n = 100
-	f := newFixture(t, 0)
-	d := f.depotFor(n)
-	first, second, other := f.alloc(n), f.alloc(n), f.alloc(2*n)
-	f.alloc(2 * n)
-	require.False(t, d.QuickFree(second, header.Live), "they start out stopped")
-
-	d.SetQuick(true)
-	require.Zero(t, d.QuickAlloc(n, header.Live), "no block has been freed")
-	require.False(t, d.QuickFree(second, Pooled(0)))
-	require.False(t, d.QuickFree(second+header.Size, header.Live))
-	require.False(t, d.QuickFree(other, header.Live))
-	require.True(t, d.QuickFree(second, header.Live))
-	require.False(t, d.QuickFree(second, header.Live))
-	require.False(t, d.QuickFree(first, header.Live), "it is its slab's last")
-	f.audit()
-
-	d.SetQuick(false)
-	require.Zero(t, d.QuickAlloc(n, header.Live))
-	d.SetQuick(true)
-	require.Equal(t, second, d.QuickAlloc(n-1, Pooled(0)))
-	b, v := d.Inspect(second, Pooled(0))
-	require.True(t, v == OK && b.Len == n-1)
-	f.audit()
-}

@@ -40,7 +40,7 @@ func (d *Depot) claimOne(n int, state header.State) (addr uintptr, err error) {
 // gather fills the front of buf with at least one block from the slabs, and returns
 // that part. It may unlock mu.
 func (d *Depot) gather(buf []uintptr) ([]uintptr, error) {
-	s := d.open.best()
+	s := d.best()
 	if s == nil {
 		var err error
 		if s, err = d.grow(); err != nil {
@@ -69,12 +69,27 @@ func (d *Depot) gather(buf []uintptr) ([]uintptr, error) {
 	return buf[:n], nil
 }
 
+// best returns the slab to serve from, or nil if neither the slabs nor the trays have a block.
+func (d *Depot) best() *pages.Span {
+	if d.open.filled == 0 {
+		if turns, empty := d.emptyTrays(); !empty || !d.stillEmpty(turns) {
+			d.collect()
+		}
+	}
+	return d.open.best()
+}
+
+// isFree reports whether a block that was kept by its address is still free and sound.
+// After two racing frees it may have been kept twice, and its slab be gone.
+func (d *Depot) isFree(addr uintptr) bool {
+	return Class(d.pages.ClassAt(addr)) == d.class && (HasHeader(addr) || Class(d.pages.ClassAt(addr-header.Size)) == d.class) &&
+		header.Of(addr).State(d.key) == header.Free
+}
+
 // shelveAll returns free blocks that are out to their slabs.
 func (d *Depot) shelveAll(blocks []uintptr) (err error) {
 	for _, addr := range blocks {
-		// After two racing frees, a block may be here twice, and its slab be gone.
-		if Class(d.pages.ClassAt(addr)) != d.class || Class(d.pages.ClassAt(addr-header.Size)) != d.class ||
-			header.Of(addr).State(d.key) != header.Free || !d.shelve(d.pages.SpanAt(addr), addr) {
+		if !d.isFree(addr) || !d.shelve(d.pages.SpanAt(addr), addr) {
 			err = ErrDamaged
 		}
 	}
@@ -88,7 +103,10 @@ func (d *Depot) shelve(s *pages.Span, addr uintptr) (sound bool) {
 	s.Slab.Free.Push(d.key, addr)
 	d.out--
 	d.rerank(s)
-	if s.Slab.Available() != s.Slab.Cap() || s.Pinned {
+	if d.trays != nil && onlyInTrays(s) {
+		d.mustCollect = true
+	}
+	if s.Out != 0 || s.Pinned {
 		return true
 	}
 	if !s.Slab.AllFree(d.key) {
@@ -121,6 +139,8 @@ func (d *Depot) inspectSmall(s *pages.Span, addr uintptr, owner header.State) (B
 		if addr == start {
 			return b, Judge(header.Live, owner)
 		}
+	case addr == b.Addr && b.Gap != 0:
+		return b, Judge(header.Live, owner)
 	case addr == b.Addr || b.State == header.Free:
 		return b, Judge(b.State, owner)
 	}
@@ -131,7 +151,7 @@ func (d *Depot) block(s *pages.Span, id int) Block {
 	b := Block{Addr: s.Slab.Block(id), ID: id, Cap: d.stride - header.Size}
 	h := header.Of(b.Addr)
 	if b.State = h.State(d.key); b.State.Valid() {
-		b.Len = h.Len()
+		b.Len, b.Gap = h.Len(), GapOf(b.State)
 	}
 	return b
 }

@@ -8,8 +8,9 @@ const (
 	retiredFreeIndex
 	hiddenIndex
 	paddingIndex
-	firstAligned // plus log2 of the alignment
-	firstPool    = firstAligned + 31
+	firstLent                         // plus the gap, less one
+	firstAligned = firstLent + MaxGap // plus log2 of the alignment, which is at most a page
+	firstPool    = firstAligned + 23
 
 	// MaxPools is the most pools that one heap can tell apart.
 	MaxPools = header.NumCustom - firstPool
@@ -57,11 +58,11 @@ func Judge(s, owner header.State) Verdict {
 
 // A Block describes the block that a Verdict is about.
 type Block struct {
-	Addr   uintptr
-	ID     int
-	Len    int // as requested
-	Cap    int // bytes from Addr to the block's end
-	Align  int // what a copy must be aligned to, if that is over header.Size; a run needs none
-	State  header.State
-	LentTo Class // for a run that serves a smaller class than its own
+	Addr  uintptr
+	ID    int
+	Len   int // as requested
+	Cap   int // bytes from Addr to the block's end
+	Align int // what a copy must be aligned to, if that is over header.Size; a run needs none
+	State header.State
+	Gap   Class // for a lent block; see MaxGap
 }

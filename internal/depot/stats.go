@@ -33,6 +33,8 @@ func (t *Tally) count(n int) {
 	t.Bytes += int64(n)
 }
 
+func (t *Tally) add(more Tally) { *t = Tally{t.Plus(more.Counts), t.Bytes + more.Bytes} }
+
 // Stats describes a Depot.
 type Stats struct {
 	Mapped   Tally // blocks that passed through no cache, or one that is gone
@@ -45,11 +47,20 @@ type Stats struct {
 	Failed   int64
 }
 
+// add adds the calls that a tray served. They are visits, since each writes to something
+// that is shared: a slab's record, or the table of fallback blocks.
+func (s *Stats) add(t *tray) {
+	s.Mapped.add(t.mapped)
+	s.External.add(t.external)
+	s.Visits += t.mapped.Allocs + t.mapped.Frees + t.external.Allocs + t.external.Frees
+}
+
 // Stats returns the depot's counts now.
 func (d *Depot) Stats() Stats {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	s := d.stats
+	d.withTrays(s.add)
 	s.Usable, s.Sparse, s.Failed = d.blocks-d.hidden-d.retiredFree, d.open.sparse, d.failed.Load()
 	return s
 }

@@ -44,10 +44,13 @@ func (d *Depot) Take(buf []uintptr) (batch []uintptr, err error) {
 	return batch, nil
 }
 
-// Give takes free blocks of a small class that a cache has no room for.
+// Give takes free blocks that a cache has no room for. Runs have no stock.
 func (d *Depot) Give(batch []uintptr) error {
 	if len(batch) == 0 {
 		return nil
+	}
+	if !d.class.Small() {
+		return d.Return(batch)
 	}
 	d.mu.Lock()
 	defer d.unlock()
@@ -74,11 +77,12 @@ func (d *Depot) Return(blocks []uintptr) error {
 	return d.shelveAll(blocks)
 }
 
-// Flush empties the stock, so that empty slabs return to the page heap. A stock that
+// Flush empties the stock and the trays, so that empty slabs return to the page heap. A stock that
 // keeps being emptied before it is needed shrinks.
 func (d *Depot) Flush() (err error) {
 	d.mu.Lock()
 	defer d.unlock()
+	d.collect()
 	for left := len(d.stock); left > 0; left -= drainStep {
 		err = errors.Join(err, d.drain(drainStep))
 		d.unlock()

@@ -135,6 +135,9 @@ func (h *Heap) Usage() Usage {
 	return h.usage
 }
 
+// Held returns the bytes of the used spans.
+func (h *Heap) Held() int64 { return h.held.Load() }
+
 // Spare returns the size of the largest span that the limit allows now.
 func (h *Heap) Spare() int64 { return h.room(Usage{Committed: h.held.Load()}) }
 

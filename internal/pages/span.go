@@ -2,6 +2,7 @@ package pages
 
 import (
 	"iter"
+	"sync/atomic"
 	"unsafe"
 
 	"github.com/offheap/offheap/internal/mem"
@@ -34,14 +35,16 @@ const (
 // have them on one cache line.
 type Span struct {
 	Base, Size uintptr
-	Len        int       // for a run: the size requested
-	State      uint32    // for a run: its header.State
-	LentTo     uint8     // for a run: the smaller class that it serves, or 0
-	ID         uint32    // for reports
-	Slab       slab.Slab // for a slab
-	Pinned     bool      // never freed
-	Rank       uint8     // the List that it is in
-	Index      uint32    // its place among its user's spans
+	Len        int          // for a run: the size requested
+	State      uint32       // for a run: its header.State
+	Gap        uint8        // for a run: how many classes below its own is the one that it serves
+	ID         uint32       // for reports
+	Slab       slab.Slab    // for a slab
+	Out        int32        // for a slab: its blocks that are not in it
+	InTrays    atomic.Int32 // for a slab: those of them that are free in trays
+	Pinned     bool         // never freed
+	Rank       uint8        // the List that it is in
+	Index      uint32       // its place among its user's spans
 
 	prev, next Ref
 	region     uint32

@@ -1,0 +1,126 @@
+package cache
+
+import (
+	"github.com/offheap/offheap/internal/depot"
+)
+
+// Buffers of mixed sizes are spread thinly over many classes, and a cache that covered
+// the peak of each would hold several times the live bytes. So where a class over 4 KiB
+// has no block, one of the next few lends it one.
+const (
+	// maxLoans bounds a class's loans at one time, and so the waste in a large heap, where
+	// the peaks are small beside the whole anyway.
+	maxLoans = 16
+
+	// A loan takes twice as long as a hit. A class that needs them often misses instead,
+	// and so gets more blocks of its own.
+	hitsPerLoan = 4
+	savedLoans  = 64 // the most that it may make without a hit
+)
+
+// Loans is one class's part in lending. Bins and depots count a block in its own class,
+// and this moves it to that of the request.
+type Loans struct {
+	Allocs   int64 // blocks ever borrowed, less those ever lent
+	Borrowed int64 // and not yet repaid
+	Lent     int64 // likewise
+	Most     int64 // the peak of Borrowed
+
+	owed int64 // the bin's count of gets at which its loans are paid for
+}
+
+// A ledger has the loans that one cache made, less those that came back to it.
+type ledger [depot.FirstPaged - depot.FirstBuffer]Loans
+
+func (g *ledger) of(c depot.Class) *Loans { return &g[c-depot.FirstBuffer] }
+
+func (g *ledger) lend(c, gap depot.Class) {
+	lender, borrower := g.of(c), g.of(c-gap)
+	lender.Allocs--
+	lender.Lent++
+	borrower.Allocs++
+	borrower.Borrowed++
+	borrower.Most = max(borrower.Most, borrower.Borrowed)
+}
+
+func (g *ledger) repay(c, gap depot.Class) {
+	g.of(c).Lent--
+	g.of(c-gap).Borrowed--
+}
+
+// add adds another ledger, which may be in use.
+//
+//go:norace
+func (g *ledger) add(other *ledger) {
+	for i := range g {
+		sum, more := &g[i], &other[i]
+		sum.Allocs += more.Allocs
+		sum.Borrowed += more.Borrowed
+		sum.Lent += more.Lent
+		sum.Most += more.Most
+	}
+}
+
+// MayBorrow reports whether l may have another block lent to class c, which is not huge.
+func (l *Local) MayBorrow(c depot.Class) bool {
+	if !l.lends || l.buffers == nil || c < depot.FirstBuffer || c >= depot.FirstPaged {
+		return false
+	}
+	loans := l.buffers.loans.of(c)
+	return loans.Borrowed < maxLoans && loans.owed-l.existing(c).gets < savedLoans*hitsPerLoan
+}
+
+// Lender returns how many classes above slab class c is the nearest that can lend it a
+// block, which is then Ready. It returns 0 if there is none, or if c has a block of its own.
+func (l *Local) Lender(c depot.Class) (gap depot.Class) {
+	if !l.small[c].empty() || !l.MayBorrow(c) {
+		return 0
+	}
+	if gap = nearest(l.small[c:]); gap != 0 {
+		l.small[c+gap].Dig()
+	}
+	return gap
+}
+
+// nearest returns the index of the first bin that has a block to lend to bins[0], or 0.
+func nearest(bins []Bin) depot.Class {
+	for gap := 1; gap < min(len(bins), 1+depot.MaxGap); gap++ {
+		if !bins[gap].empty() {
+			return depot.Class(gap)
+		}
+	}
+	return 0
+}
+
+// HasLedger reports whether l can record a loan or its end.
+func (l *Local) HasLedger() bool { return l.buffers != nil }
+
+// Lend records that a block of class c serves the class gap below it.
+func (l *Local) Lend(c, gap depot.Class) {
+	l.buffers.loans.lend(c, gap)
+	borrower := l.buffers.loans.of(c - gap)
+	borrower.owed = max(borrower.owed, l.existing(c-gap).gets) + hitsPerLoan
+}
+
+// Repay records that such a block was freed.
+func (l *Local) Repay(c, gap depot.Class) { l.buffers.loans.repay(c, gap) }
+
+// Lend is [Local.Lend] for a caller without a lease.
+func (s *Set) Lend(c, gap depot.Class) { s.record((*Local).Lend, (*ledger).lend, c, gap) }
+
+// Repay is [Local.Repay] for a caller without a lease.
+func (s *Set) Repay(c, gap depot.Class) { s.record((*Local).Repay, (*ledger).repay, c, gap) }
+
+// record makes an entry in the processor's ledger, or failing that in the set's.
+func (s *Set) record(inCache func(*Local, depot.Class, depot.Class), inSet func(*ledger, depot.Class, depot.Class), c, gap depot.Class) {
+	l := s.Lease(nil)
+	done := l.Local != nil && l.HasLedger()
+	if done {
+		inCache(l.Local, c, gap)
+	}
+	if l.End(); !done {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		inSet(&s.loans, c, gap)
+	}
+}
