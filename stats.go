@@ -39,9 +39,8 @@ type Stats struct {
 	Classes []ClassStats
 }
 
-// ClassStats describes one size class. All but Size count blocks. A block over
-// 32 KiB that a cache lent to a smaller request counts in its own class, and in the Peak
-// of both.
+// ClassStats describes one size class. All but Size count blocks. One that a larger class
+// has lent counts in the class of its request, and in the Peak of both.
 type ClassStats struct {
 	// Size is the largest request that the class serves. Over 4 MiB, where blocks
 	// take just the pages that they need, it is the largest that it has served.

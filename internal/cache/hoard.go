@@ -13,6 +13,7 @@ const (
 	minHoard      = 256 << 10
 	callsPerBlock = 64
 	barrierBlocks = 32 // what taking a hoard costs beyond its blocks
+	savedHoards   = 4  // the most that past hits can pay for
 )
 
 // MayHoard is a quick test that is true if Hoards may find any.
@@ -42,8 +43,9 @@ func (s *Set) TakeHoards(hoards []*Local, sink Sink) {
 	}
 	defer s.scavengeMu.Unlock()
 	s.visit(hoards, func(l *Local) {
-		_, blocks, _ := l.survey()
-		l.owedCalls += callsPerBlock * (blocks + barrierBlocks)
+		calls, blocks, _ := l.survey()
+		cost := callsPerBlock * (blocks + barrierBlocks)
+		l.owedCalls = max(l.owedCalls, calls-savedHoards*cost) + cost
 		for c, b := range l.bins() {
 			l.lower(c, b, b.limit(), b.len(), sink)
 		}

@@ -31,6 +31,9 @@ func TestTakingHoardsCostsFewMisses(t *testing.T) {
 	f := newFixture(t, Config{})
 	l := f.procCache()
 	f.learn(l, largeClass, blocks)
+	for range 10 * rounds { // a long past must not pay for a storm
+		f.cycle(l, largeClass, blocks)
+	}
 	var visits, taken int
 	for range rounds {
 		if hoards := f.Hoards(noProc); len(hoards) > 0 {

@@ -18,15 +18,16 @@ const (
 	savedLoans  = 64 // the most that it may make without a hit
 )
 
-// Loans is one class's part in lending. Bins and depots count a block in its own class,
-// and this moves it to that of the request.
+// Loans is one class's part in lending. Bins and depots count a lent block as live in its own
+// class, and leave the count of allocations to the borrower, so that none ever falls.
 type Loans struct {
-	Allocs   int64 // blocks ever borrowed, less those ever lent
+	Allocs   int64 // blocks ever borrowed
 	Borrowed int64 // and not yet repaid
 	Lent     int64 // likewise
 	Most     int64 // the peak of Borrowed
 
-	owed int64 // the bin's count of gets at which its loans are paid for
+	fromBin int64 // blocks that its bin ever lent
+	owed    int64 // the bin's count of gets at which its loans are paid for
 }
 
 // A ledger has the loans that one cache made, less those that came back to it.
@@ -35,9 +36,8 @@ type ledger [depot.FirstPaged - depot.FirstBuffer]Loans
 func (g *ledger) of(c depot.Class) *Loans { return &g[c-depot.FirstBuffer] }
 
 func (g *ledger) lend(c, gap depot.Class) {
-	lender, borrower := g.of(c), g.of(c-gap)
-	lender.Allocs--
-	lender.Lent++
+	g.of(c).Lent++
+	borrower := g.of(c - gap)
 	borrower.Allocs++
 	borrower.Borrowed++
 	borrower.Most = max(borrower.Most, borrower.Borrowed)
@@ -71,15 +71,12 @@ func (l *Local) MayBorrow(c depot.Class) bool {
 }
 
 // Lender returns how many classes above slab class c is the nearest that can lend it a
-// block, which is then Ready. It returns 0 if there is none, or if c has a block of its own.
+// block. It returns 0 if there is none, or if c has a block of its own.
 func (l *Local) Lender(c depot.Class) (gap depot.Class) {
 	if !l.small[c].empty() || !l.MayBorrow(c) {
 		return 0
 	}
-	if gap = nearest(l.small[c:]); gap != 0 {
-		l.small[c+gap].Dig()
-	}
-	return gap
+	return nearest(l.small[c:])
 }
 
 // nearest returns the index of the first bin that has a block to lend to bins[0], or 0.
@@ -95,18 +92,27 @@ func nearest(bins []Bin) depot.Class {
 // HasLedger reports whether l can record a loan or its end.
 func (l *Local) HasLedger() bool { return l.buffers != nil }
 
-// Lend records that a block of class c serves the class gap below it.
-func (l *Local) Lend(c, gap depot.Class) {
+// Lend is Pop for the top block of class c, which now serves the class gap below it.
+func (l *Local) Lend(c, gap depot.Class, n int) {
+	b := l.existing(c)
+	b.top -= slot
+	b.floor = min(b.floor, b.top)
+	l.untilSample -= int64(n)
+	l.buffers.loans.of(c).fromBin++
+	l.noteLoan(c, gap)
+}
+
+func (l *Local) noteLoan(c, gap depot.Class) {
 	l.buffers.loans.lend(c, gap)
 	borrower := l.buffers.loans.of(c - gap)
 	borrower.owed = max(borrower.owed, l.existing(c-gap).gets) + hitsPerLoan
 }
 
-// Repay records that such a block was freed.
+// Repay records that a lent block was freed.
 func (l *Local) Repay(c, gap depot.Class) { l.buffers.loans.repay(c, gap) }
 
-// Lend is [Local.Lend] for a caller without a lease.
-func (s *Set) Lend(c, gap depot.Class) { s.record((*Local).Lend, (*ledger).lend, c, gap) }
+// NoteLoan records that the depot of class c has lent a block to the class gap below it.
+func (s *Set) NoteLoan(c, gap depot.Class) { s.record((*Local).noteLoan, (*ledger).lend, c, gap) }
 
 // Repay is [Local.Repay] for a caller without a lease.
 func (s *Set) Repay(c, gap depot.Class) { s.record((*Local).Repay, (*ledger).repay, c, gap) }

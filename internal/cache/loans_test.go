@@ -74,7 +74,7 @@ func TestLoansAreFewUntilTheyAreRepaid(t *testing.T) {
 	require.True(t, borrow())
 	totals := f.Totals(nil)
 	require.Equal(t, Loans{Allocs: maxLoans + 2, Borrowed: maxLoans, Most: maxLoans}, totals.Loans(largeClass))
-	require.Equal(t, Loans{Allocs: -maxLoans - 2, Lent: maxLoans}, totals.Loans(largeClass+1))
+	require.Equal(t, Loans{Lent: maxLoans}, totals.Loans(largeClass+1))
 }
 
 func TestAClassThatKeepsBorrowingGetsBlocksOfItsOwn(t *testing.T) {
@@ -103,7 +103,9 @@ func TestOnlySlabClassesOfBuffersBorrowAndOnlyWhenEmpty(t *testing.T) {
 	require.Zero(t, l.Lender(depot.FirstBuffer-1))
 	require.Zero(t, l.Lender(lender+1))
 	require.EqualValues(t, 2, l.Lender(depot.FirstBuffer))
-	require.True(t, l.Bin(lender).Ready())
+	b := block{lender, l.Bin(lender).Top(), 1}
+	l.Lend(lender, 2, b.n)
+	f.check(b)
 	f.learn(l, depot.FirstBuffer, 1)
 	require.Zero(t, l.Lender(depot.FirstBuffer))
 }
@@ -126,6 +128,6 @@ func TestALoanThatEndsAnywhereLeavesTheTotals(t *testing.T) {
 		repay(f, f.alloc(l, largeClass))
 		totals := f.Totals(nil)
 		require.Equal(t, Loans{Allocs: 1, Most: 1}, totals.Loans(largeClass), name)
-		require.Equal(t, Loans{Allocs: -1}, totals.Loans(largeClass+1), name)
+		require.Zero(t, totals.Loans(largeClass+1), name)
 	}
 }

@@ -19,20 +19,28 @@ func (l *Local) PopRun(c depot.Class, n int, s header.State) uintptr {
 		return 0
 	}
 	b := &r.runs[c-depot.FirstLarge]
-	var gap depot.Class
 	if b.empty() {
-		if !l.MayBorrow(c) {
-			return 0
-		}
-		if gap = nearest(r.runs[c-depot.FirstLarge : depot.FirstPaged-depot.FirstLarge]); gap == 0 {
-			return 0
-		}
-		b = &r.runs[c+gap-depot.FirstLarge]
-		l.Lend(c+gap, gap)
+		return l.borrowRun(c, n, s)
 	}
 	span := pages.Ref(b.Top()).Span()
 	l.Pop(b, n)
 	b.floor = min(b.floor, b.top)
+	depot.ClaimRun(span, n, s)
+	return span.Base
+}
+
+// borrowRun is PopRun for a class that has none.
+func (l *Local) borrowRun(c depot.Class, n int, s header.State) uintptr {
+	if !l.MayBorrow(c) {
+		return 0
+	}
+	bins := l.buffers.runs[c-depot.FirstLarge : depot.FirstPaged-depot.FirstLarge]
+	gap := nearest(bins)
+	if gap == 0 {
+		return 0
+	}
+	span := pages.Ref(bins[gap].Top()).Span()
+	l.Lend(c+gap, gap, n)
 	depot.ClaimRun(span, n, s)
 	span.Gap = uint8(gap)
 	return span.Base

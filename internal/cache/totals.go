@@ -44,6 +44,9 @@ func (t *Totals) add(l *Local) {
 	if r := l.buffers; r != nil {
 		t.addBins(l.set, depot.FirstLarge, r.runs[:])
 		t.loans.add(&r.loans)
+		for i := range r.loans {
+			t.Classes[depot.FirstBuffer+depot.Class(i)].Moved += r.loans[i].fromBin
+		}
 	}
 }
 

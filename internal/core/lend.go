@@ -1,18 +1,24 @@
 package core
 
 import (
+	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/cache"
 	"github.com/offheap/offheap/internal/depot"
 )
 
 // borrow takes a block of a larger class from l for n bytes of a slab class of buffers, or
 // returns 0.
-func borrow(l *cache.Local, class depot.Class, n int) (addr uintptr) {
-	if gap := l.Lender(class); gap != 0 {
-		if addr = pop(l, class+gap, n, depot.Lent(gap)); addr != 0 {
-			l.Lend(class+gap, gap)
-		}
+func borrow(l *cache.Local, class depot.Class, n int) uintptr {
+	gap := l.Lender(class)
+	if gap == 0 {
+		return 0
 	}
+	addr := l.Bin(class + gap).Top()
+	if header.Of(addr).State(l.Key) != header.Free {
+		return 0 // its own class will meet the damage
+	}
+	header.Of(addr).Claim(header.Free, depot.Lent(gap), n)
+	l.Lend(class+gap, gap, n)
 	return addr
 }
 
@@ -24,7 +30,7 @@ func (h *Heap) borrowFromDepot(class depot.Class, n int) uintptr {
 			if err != nil {
 				return 0
 			}
-			h.caches.Lend(class+gap, gap)
+			h.caches.NoteLoan(class+gap, gap)
 			return addr
 		}
 	}

@@ -101,6 +101,29 @@ func TestADepotLendsBeforeTheHeapGrows(t *testing.T) {
 	})
 }
 
+func TestALendersCountOfAllocationsNeverFalls(t *testing.T) {
+	eachLoan(t, func(t *testing.T, h *Heap, b []byte) {
+		n := len(b)
+		require.EqualValues(t, 3, rowFor(h, int64(n*3/2)).Allocs)
+		require.EqualValues(t, 4, h.Stats().Allocs)
+		require.EqualValues(t, 3, h.caches.Totals(nil).Classes[depot.ClassOf(n*3/2)].Allocs+h.depots[depot.ClassOf(n*3/2)].Stats().Mapped.Allocs,
+			"it is not counted and then taken back, which a reader could see")
+		freeAll(t, h, b)
+	})
+}
+
+func TestADamagedBlockIsNotLent(t *testing.T) {
+	eachLoan(t, func(t *testing.T, h *Heap, b []byte) {
+		if freeAll(t, h, b); depot.ClassOf(len(b)).Small() {
+			headerBytes(b)[13]++
+			other := mustAlloc(t, h, len(b))
+			require.NotEqual(t, mem.Addr(b), mem.Addr(other))
+			require.ErrorIs(t, h.Trim(), errs.ErrCorrupt)
+			freeAll(t, h, other)
+		}
+	})
+}
+
 func TestMixedBuffersCountInTheirOwnClassesAndTakeLittleMemory(t *testing.T) {
 	if System.PageSize() > 4096 || proc.Count() > runtime.NumCPU() {
 		t.Skip("large pages or changing caches take more")

@@ -62,7 +62,8 @@ func (h *Heap) tally(rows *[depot.NumClasses]ClassStats) Stats {
 		d := &depots[c]
 		mapped := d.Mapped.Plus(cached.Classes[c])
 		all := mapped.Plus(d.External.Counts)
-		s.Allocs += all.Allocs
+		loans := cached.Loans(c)
+		s.Allocs += all.Allocs + loans.Allocs
 		s.Frees += all.Frees
 		s.Failed += d.Failed
 		s.CacheMisses += d.Visits + d.Failed
@@ -75,7 +76,6 @@ func (h *Heap) tally(rows *[depot.NumClasses]ClassStats) Stats {
 		if row.Size = int64(c.Size()); c >= depot.FirstHuge && d.Largest > 0 {
 			row.Size = int64(d.Largest)
 		}
-		loans := cached.Loans(c)
 		row.Live += max(all.Live()+loans.Borrowed-loans.Lent, 0)
 		row.Peak += d.Peak + loans.Most
 		row.Allocs += all.Allocs + loans.Allocs

@@ -64,7 +64,7 @@ func (d *Depot) ResizeRun(addr uintptr, n int, to *Depot) (dirty int, ok bool) {
 func (d *Depot) moveRun(s *pages.Span, n int, to *Depot) {
 	d.mu.Lock()
 	d.out--
-	d.stats.Mapped.Resized--
+	d.stats.Mapped.Moved--
 	d.stats.Mapped.Bytes -= int64(s.Len)
 	d.disown(s, 1)
 	d.unlock()
@@ -75,7 +75,7 @@ func (d *Depot) moveRun(s *pages.Span, n int, to *Depot) {
 	ClaimRun(s, n, header.Live)
 	to.out++
 	to.stats.Visits++
-	to.stats.Mapped.Resized++
+	to.stats.Mapped.Moved++
 	to.stats.Mapped.Bytes += int64(n)
 	to.notePeak(n)
 }

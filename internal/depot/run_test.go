@@ -77,7 +77,7 @@ func TestResizeRunMovesARunBetweenClassesInPlace(t *testing.T) {
 		require.True(t, ok)
 		require.Equal(t, step.dirty, dirty)
 		require.EqualValues(t, step.n, f.held())
-		require.Equal(t, Counts{Resized: 1}, f.depotAt(addr).Stats().Mapped.Counts)
+		require.Equal(t, Counts{Moved: 1}, f.depotAt(addr).Stats().Mapped.Counts)
 		f.audit()
 	}
 

@@ -5,16 +5,16 @@ import "github.com/offheap/offheap/header"
 // Counts tallies blocks that users took and gave back.
 type Counts struct {
 	Allocs, Frees int64 // they only grow
-	Resized       int64 // runs that came to the class by a resize in place, less those that left it so
+	Moved         int64 // live blocks that came with no allocation in this class, by a loan or a resize, less those that left so
 }
 
 // Live returns how many more were taken than given back. For one cache it may
 // be negative.
-func (c Counts) Live() int64 { return c.Allocs - c.Frees + c.Resized }
+func (c Counts) Live() int64 { return c.Allocs - c.Frees + c.Moved }
 
 // Plus returns the sum.
 func (c Counts) Plus(d Counts) Counts {
-	return Counts{c.Allocs + d.Allocs, c.Frees + d.Frees, c.Resized + d.Resized}
+	return Counts{c.Allocs + d.Allocs, c.Frees + d.Frees, c.Moved + d.Moved}
 }
 
 // A Tally is Counts with the live bytes.
@@ -95,6 +95,10 @@ func (d *Depot) Inherit(c Counts) {
 // count records that a block of n bytes went out, or one of -n came back.
 func (d *Depot) count(n int, s header.State) {
 	switch {
+	case n > 0 && GapOf(s) != 0: // the borrower counts the allocation
+		d.stats.Visits++
+		d.stats.Mapped.add(Tally{Counts{Moved: 1}, int64(n)})
+		d.notePeak(n)
 	case s != Hidden:
 		d.stats.Visits++
 		d.stats.Mapped.count(n)
