@@ -106,6 +106,7 @@ func TestOnlySlabClassesOfBuffersBorrowAndOnlyWhenEmpty(t *testing.T) {
 	b := block{lender, l.Bin(lender).Top(), 1}
 	l.Lend(lender, 2, b.n)
 	f.check(b)
+	f.free(l, b)
 	f.learn(l, depot.FirstBuffer, 1)
 	require.Zero(t, l.Lender(depot.FirstBuffer))
 }
