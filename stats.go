@@ -48,7 +48,7 @@ type ClassStats struct {
 
 	Live      int64 // fallback blocks included
 	Available int64 // free, in memory that the class holds
-	Peak      int64 // most that were live or waiting in caches at once: a little over the true peak
+	Peak      int64 // most that were live or waiting in caches at once: at least the true peak
 	Allocs    int64 // since NewHeap
 	Failed    int64 // requests that got ErrExhausted
 }

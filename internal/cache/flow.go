@@ -10,20 +10,22 @@ const passingOverflows = 4096
 
 // A flow tells whether blocks pass through a cache.
 type flow struct {
-	leastLive int64 // what the cache's live bytes would be if all that the heap held at its last miss came to it
-	passing   int   // overflows until it no longer counts as so
+	liveAtMiss int64 // the cache's live bytes at its last miss
+	bypassed   int64 // bytes since then that went past a full bin, and so are not counted as freed there
+	mostHeld   int64 // the most that the heap was seen to hold since then
+	passing    int   // overflows until it no longer counts as so
 }
 
-func (l *Local) liveBytes() int64 { return l.granted - l.untilSample - l.freed }
+// markFlow starts a new count of what comes to l.
+func (l *Local) markFlow() {
+	l.liveAtMiss, l.bypassed, l.mostHeld = l.liveBytes(), 0, l.set.cfg.Pages.Held()
+}
 
-// markFlow starts a new count of what comes to l, for which the heap may be about to take
-// so many more bytes.
-func (l *Local) markFlow(more int64) { l.leastLive = l.liveBytes() - l.set.cfg.Pages.Held() - more }
-
-// noteOverflow reports whether blocks pass through l. So many bytes came to it, and will
-// leave without being counted as freed there.
-func (l *Local) noteOverflow(bypassed int64) (passing bool) {
-	if l.leastLive += bypassed; l.liveBytes() < l.leastLive {
+// noteOverflow reports whether blocks pass through l. So many bytes are about to bypass it.
+func (l *Local) noteOverflow(bypassing int64) (passing bool) {
+	l.bypassed += bypassing
+	l.mostHeld = max(l.mostHeld, l.set.cfg.Pages.Held())
+	if l.liveAtMiss-l.liveBytes()+l.bypassed > l.mostHeld {
 		l.passing = passingOverflows
 	} else if l.passing > 0 {
 		l.passing--

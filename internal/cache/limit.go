@@ -26,7 +26,7 @@ func usualLimit(c depot.Class) int {
 // fetch. If that is one, it need not pass through the bin. The class has about so many
 // blocks live or cached.
 func (l *Local) Missed(c depot.Class, inUse int64) (want int) {
-	l.markFlow(2 * l.set.blockSize(c))
+	l.markFlow()
 	b := l.existing(c)
 	if b == nil {
 		return 1

@@ -14,7 +14,7 @@ const (
 
 	// A loan takes twice as long as a hit. A class that needs them often misses instead,
 	// and so gets more blocks of its own.
-	hitsPerLoan = 4
+	hitsPerLoan = 3
 	savedLoans  = 64 // the most that it may make without a hit
 )
 
@@ -112,21 +112,35 @@ func (l *Local) noteLoan(c, gap depot.Class) {
 func (l *Local) Repay(c, gap depot.Class) { l.buffers.loans.repay(c, gap) }
 
 // NoteLoan records that the depot of class c has lent a block to the class gap below it.
-func (s *Set) NoteLoan(c, gap depot.Class) { s.record((*Local).noteLoan, (*ledger).lend, c, gap) }
+func (s *Set) NoteLoan(c, gap depot.Class) {
+	s.record(func(l *Local) { l.noteLoan(c, gap) }, func() { s.loans.lend(c, gap) })
+}
 
 // Repay is [Local.Repay] for a caller without a lease.
-func (s *Set) Repay(c, gap depot.Class) { s.record((*Local).Repay, (*ledger).repay, c, gap) }
+func (s *Set) Repay(c, gap depot.Class) {
+	s.record(func(l *Local) { l.Repay(c, gap) }, func() { s.loans.repay(c, gap) })
+}
 
 // record makes an entry in the processor's ledger, or failing that in the set's.
-func (s *Set) record(inCache func(*Local, depot.Class, depot.Class), inSet func(*ledger, depot.Class, depot.Class), c, gap depot.Class) {
+func (s *Set) record(inCache func(*Local), inSet func()) {
 	l := s.Lease(nil)
 	done := l.Local != nil && l.HasLedger()
 	if done {
-		inCache(l.Local, c, gap)
+		inCache(l.Local)
 	}
 	if l.End(); !done {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		inSet(&s.loans, c, gap)
+		inSet()
 	}
+}
+
+// CorrectLoans makes the totals say that class c has so many blocks borrowed and lent. The
+// set must be suspended.
+func (s *Set) CorrectLoans(c depot.Class, borrowed, lent int64) {
+	totals := s.Totals(nil)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.loans.of(c).Borrowed += borrowed - totals.Loans(c).Borrowed
+	s.loans.of(c).Lent += lent - totals.Loans(c).Lent
 }

@@ -20,8 +20,6 @@ import (
 
 // A Local is one cache. Its methods need sole use of it: a [Lease], or a [Set]
 // that is suspended. They neither block nor panic.
-//
-//	live bytes = granted - untilSample - freed
 type Local struct {
 	_     [56]byte // keeps neighbours off its cache lines; the runtime's own 8 make it a whole one
 	small [slab.NumClasses]Bin
@@ -74,6 +72,11 @@ func (l *Local) Push(b *Bin, block uintptr, n int) {
 // Exempt gives n bytes back to the count that runs down to the next sample. It
 // follows a Pop for a request that [Set.Sample] has charged already.
 func (l *Local) Exempt(n int) { l.grant(int64(n)) }
+
+// liveBytes returns the bytes that l has served, less those that came back to it.
+//
+//go:norace
+func (l *Local) liveBytes() int64 { return l.granted - l.untilSample - l.freed }
 
 // grant puts the next sample off, and leaves the live bytes as they are.
 func (l *Local) grant(n int64) {

@@ -135,7 +135,7 @@ func (s *Set) Add() *Local {
 func (s *Set) add(id int) *Local {
 	l := &Local{Key: s.cfg.Key, set: s, proc: id, lends: s.cfg.Lend && id >= 0, lastUsed: s.searches}
 	l.grant(s.nextSample())
-	l.markFlow(0)
+	l.markFlow()
 	l.open.Store(s.open.Load())
 	s.all[l] = struct{}{}
 	return l

@@ -39,7 +39,7 @@ func (s *Set) Totals(also func()) (t Totals) {
 //
 //go:norace
 func (t *Totals) add(l *Local) {
-	t.LiveBytes += l.granted - l.untilSample - l.freed
+	t.LiveBytes += l.liveBytes()
 	t.addBins(l.set, 0, l.small[:])
 	if r := l.buffers; r != nil {
 		t.addBins(l.set, depot.FirstLarge, r.runs[:])

@@ -156,7 +156,7 @@ func (h *Heap) fromDepot(r *request, class depot.Class, state header.State) (add
 		if l.Local != nil {
 			if addr, err = popAny(l.Local, class, r.n, state); addr == 0 && err == nil {
 				want = l.Missed(class, d.PeekInUse())
-				mayBorrow = class.Small() && state == header.Live && !r.move && l.MayBorrow(class)
+				mayBorrow = class.Small() && state == header.Live && !r.optional && l.MayBorrow(class)
 			}
 		}
 		l.End()

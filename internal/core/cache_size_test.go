@@ -135,6 +135,19 @@ func TestTheHeapDoesNotGrowForWhatAnotherProcessorHoards(t *testing.T) {
 	t.Error("the heap grew each time")
 }
 
+func TestGrowingABlockInPlaceDoesNotStopTheCaching(t *testing.T) {
+	h := testHeap(t, still)
+	c := h.NewCache()
+	const rounds, pairs = 50, 100
+	for range rounds {
+		b, err := h.Realloc(mustAlloc(t, c, 200<<10), 1600<<10)
+		require.NoError(t, err)
+		freeAll(t, c, b)
+		bursts(t, c, pairs, 1, 64<<10)
+	}
+	require.Less(t, h.Stats().CacheMisses, int64(rounds*pairs/4))
+}
+
 func TestCachesLeaveMostOfALimitFree(t *testing.T) {
 	const limit = 4 << 20
 	h := testHeap(t, Config{Debug: off, Limit: limit, NoFallback: true})

@@ -28,7 +28,7 @@ func (h *Heap) borrowFromDepot(class depot.Class, n int) uintptr {
 		if d := &h.depots[class+gap]; d.Stocked() {
 			addr, _, err := d.Alloc(n, depot.Lent(gap))
 			if err != nil {
-				return 0
+				return 0 // any damage stays for that class to meet
 			}
 			h.caches.NoteLoan(class+gap, gap)
 			return addr
@@ -41,5 +41,19 @@ func (h *Heap) borrowFromDepot(class depot.Class, n int) uintptr {
 func (h *Heap) repay(class depot.Class, b depot.Block) {
 	if b.Gap != 0 {
 		h.caches.Repay(class, b.Gap)
+	}
+}
+
+// recountLoans corrects the loans of slab blocks from their headers, since a damaged one
+// has lost its gap. It needs the heap to itself.
+func (h *Heap) recountLoans() {
+	var borrowed, lent [depot.FirstLarge]int64
+	for c := depot.FirstLarge - 1; c >= depot.FirstBuffer; c-- { // lenders come before their borrowers
+		census := h.depots[c].Census()
+		for gap := depot.Class(1); gap <= depot.MaxGap; gap++ {
+			lent[c] += census.ByGap[gap]
+			borrowed[c-gap] += census.ByGap[gap]
+		}
+		h.caches.CorrectLoans(c, borrowed[c], lent[c])
 	}
 }

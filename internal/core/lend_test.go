@@ -1,6 +1,7 @@
 package core
 
 import (
+	"errors"
 	"math/rand/v2"
 	"runtime"
 	"testing"
@@ -121,6 +122,29 @@ func TestADamagedBlockIsNotLent(t *testing.T) {
 			require.ErrorIs(t, h.Trim(), errs.ErrCorrupt)
 			freeAll(t, h, other)
 		}
+	})
+}
+
+func TestDamageThatALoanMeetsInADepotIsNotLost(t *testing.T) {
+	h := testHeap(t, still)
+	class := depot.ClassOf(12 << 10)
+	batch, err := h.depots[class].Take(make([]uintptr, 1))
+	require.NoError(t, errors.Join(err, h.depots[class].Give(batch)))
+	headerBytes(mem.Bytes(batch[0], 1))[13]++
+	require.Zero(t, h.borrowFromDepot(class-1, 11<<10))
+	require.ErrorIs(t, h.Trim(), errs.ErrCorrupt)
+}
+
+func TestALoanEndsWhenItsBlockIsRetired(t *testing.T) {
+	eachLoan(t, func(t *testing.T, h *Heap, b []byte) {
+		if n := len(b); depot.ClassOf(n).Small() {
+			headerBytes(b)[13]++
+			require.ErrorIs(t, h.Free(b), errs.ErrCorrupt)
+			b = mustAlloc(t, h, n*3/2)
+			require.Zero(t, rowFor(h, int64(n)).Live)
+			require.EqualValues(t, 1, rowFor(h, int64(len(b))).Live)
+		}
+		freeAll(t, h, b)
 	})
 }
 

@@ -249,3 +249,27 @@ func TestRelocateLeavesAPlannedFailureToTheNextAllocation(t *testing.T) {
 	require.ErrorIs(t, second(h.Alloc(100)), ErrExhausted)
 	freeAll(t, h, moved)
 }
+
+func TestRelocateMakesRoomInAFullHeap(t *testing.T) {
+	if System.PageSize() > 4096 {
+		t.Skip("its slabs would be too few")
+	}
+	const limit = 1 << 20
+	h := testHeap(t, Config{Debug: off, ReleaseAfter: -1, Limit: limit, NoFallback: true})
+	var kept [][]byte
+	for i, b := range fill(t, h, 30_000) {
+		if i%2 == 0 {
+			kept = append(kept, b)
+		} else {
+			freeAll(t, h, b)
+		}
+	}
+	for i, b := range kept {
+		var err error
+		kept[i], err = h.Relocate(b)
+		require.NoError(t, err)
+	}
+	others := fill(t, h, 1000)
+	require.Greater(t, 1000*len(others), limit/3)
+	freeAll(t, h, append(kept, others...)...)
+}

@@ -81,6 +81,9 @@ func (h *Heap) repair(c depot.Class, spared uintptr, f *findings) error {
 				found = append(found, damageReport(b))
 			}
 		}
+		if c >= depot.FirstBuffer {
+			h.recountLoans()
+		}
 	})
 	if err != nil {
 		return err

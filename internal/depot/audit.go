@@ -24,7 +24,8 @@ type Census struct {
 	Live      int64
 	LiveBytes int64 // exact only if there are no Retired blocks
 	Retired   int64
-	Damaged   []Block // not yet retired
+	Damaged   []Block           // not yet retired
+	ByGap     [1 + MaxGap]int64 // the live blocks
 
 	blocks, uncarved, hidden, free int64
 	freeSum                        uintptr // of the free blocks' addresses
@@ -69,6 +70,7 @@ func (c *Census) add(b Block, plausible bool) {
 		c.Retired++
 	default:
 		c.Live++
+		c.ByGap[b.Gap]++
 		c.LiveBytes += int64(b.Len)
 	}
 }

@@ -74,7 +74,7 @@ func (d *Depot) publish() {
 	}
 }
 
-// Stocked reports whether d has a free block. It takes no lock.
+// Stocked reports whether d has a free block, or is about to. It takes no lock.
 func (d *Depot) Stocked() bool { return d.stocked.Load() }
 
 // leastSpan returns the size of the smallest span that could serve n bytes.

@@ -85,7 +85,8 @@ func (d *Depot) moveRun(s *pages.Span, n int, to *Depot) {
 func (d *Depot) Denser(addr uintptr) (uintptr, error) {
 	d.mu.Lock()
 	defer d.unlock()
-	// Blocks in the stock would make their slabs look fuller than they are.
+	// Blocks in the trays and the stock would make their slabs look fuller than they are.
+	d.collectAny()
 	if err := d.drain(drainStep); err != nil {
 		return 0, err
 	}

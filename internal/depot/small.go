@@ -24,11 +24,13 @@ func (d *Depot) allocSmall(n int, state header.State) (addr uintptr, err error) 
 // claimOne is allocSmall with mu held, which it may unlock.
 func (d *Depot) claimOne(n int, state header.State) (addr uintptr, err error) {
 	var one [1]uintptr
-	if copy(one[:], d.unstock(1)) == 0 {
+	if len(d.stock) == 0 {
 		if _, err = d.gather(one[:]); err != nil {
 			return 0, err
 		}
-	} else if header.Of(one[0]).State(d.key) != header.Free {
+	} else if d.isFree(d.stock[len(d.stock)-1]) {
+		copy(one[:], d.unstock(1))
+	} else {
 		return 0, ErrDamaged
 	}
 	header.Of(one[0]).Claim(header.Free, state, n)
@@ -72,9 +74,7 @@ func (d *Depot) gather(buf []uintptr) ([]uintptr, error) {
 // best returns the slab to serve from, or nil if neither the slabs nor the trays have a block.
 func (d *Depot) best() *pages.Span {
 	if d.open.filled == 0 {
-		if turns, empty := d.emptyTrays(); !empty || !d.stillEmpty(turns) {
-			d.collect()
-		}
+		d.collectAny()
 	}
 	return d.open.best()
 }

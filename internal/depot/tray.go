@@ -182,6 +182,13 @@ func (d *Depot) stillEmpty(turns uint32) bool {
 	return empty && now == turns
 }
 
+// collectAny is collect that takes no locks where the trays are empty.
+func (d *Depot) collectAny() {
+	if turns, empty := d.emptyTrays(); !empty || !d.stillEmpty(turns) {
+		d.collect()
+	}
+}
+
 // collect returns the blocks of all trays to their slabs. A damaged one goes to the stock,
 // for a caller that can report it to find. It needs mu, and a publish afterwards.
 func (d *Depot) collect() {
