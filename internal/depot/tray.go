@@ -69,13 +69,12 @@ func (d *Depot) CloseTrays() {
 
 // withTrays calls f for each tray, with all of them locked. It needs mu.
 func (d *Depot) withTrays(f func(*tray)) {
-	trays := d.trays
-	for i := range trays {
-		trays[i].mu.Lock()
+	for i := range d.trays {
+		d.trays[i].mu.Lock()
 	}
-	for i := range trays {
-		f(&trays[i])
-		trays[i].mu.Unlock()
+	for i := range d.trays {
+		f(&d.trays[i])
+		d.trays[i].mu.Unlock()
 	}
 }
 
@@ -165,9 +164,8 @@ func onlyInTrays(s *pages.Span) bool { return s.Out > 0 && s.InTrays.Add(0) >= s
 // emptyTrays returns a sum that changes with any tray's emptiness, and whether all were
 // seen to be empty. It takes no lock.
 func (d *Depot) emptyTrays() (turns uint32, empty bool) {
-	trays := d.trays
-	for i := range trays {
-		n := trays[i].turns.Load()
+	for i := range d.trays {
+		n := d.trays[i].turns.Load()
 		if n%2 == 1 {
 			return 0, false
 		}
