@@ -121,11 +121,11 @@ func collect[S any](out chan<- prometheus.Metric, metrics []metric[S], stats *S,
 	}
 }
 
-// usedClasses returns the classes that hold blocks, or were ever asked for one.
+// usedClasses returns the classes that have held blocks, or were ever asked for one.
 func usedClasses(stats offheap.Stats) []offheap.ClassStats {
 	var used []offheap.ClassStats
 	for _, c := range stats.Classes {
-		if c.Allocs > 0 || c.Available > 0 || c.Failed > 0 {
+		if c.Peak > 0 || c.Allocs > 0 || c.Available > 0 || c.Failed > 0 {
 			used = append(used, c)
 		}
 	}

@@ -78,7 +78,9 @@ type page struct {
 	Estimated   bool // the sites are scaled from samples
 	NearLimit   bool
 	Fragmented  bool
-	Calls       int64 // allocations and frees
+	Calls       int64 // allocations, served or refused, and frees
+
+	OtherSiteBytes int64 // of the sites that are not listed
 
 	// The memory bar is Scale bytes wide. Mapped + Overhead + Idle = Committed.
 	Mapped, Overhead, Scale int64
@@ -104,7 +106,7 @@ func newPage(s snapshot, profileLink string) *page {
 		Estimated:   s.Level == debug.Sampled,
 		NearLimit:   percent(s.Committed, s.Limit) >= nearLimit,
 		Fragmented:  s.Sparse >= leastSparseBytes && percent(s.Sparse, s.Committed) >= muchSparse,
-		Calls:       s.Allocs + s.Frees,
+		Calls:       s.Allocs + s.Failed + s.Frees,
 		Scale:       max(s.Limit, s.PeakCommitted, s.Committed),
 		Prealloc:    s.SuggestPrealloc(preallocMargin),
 	}
@@ -112,6 +114,10 @@ func newPage(s snapshot, profileLink string) *page {
 	p.Mapped = max(min(s.LiveBytes-s.FallbackBytes, s.Committed-s.Idle), 0)
 	p.Overhead = max(s.Committed-s.Idle-p.Mapped, 0)
 
+	p.OtherSiteBytes = s.SiteBytes
+	for _, listed := range s.Sites {
+		p.OtherSiteBytes -= listed.Bytes
+	}
 	for _, c := range usedClasses(s.Stats) {
 		row := classRow{ClassStats: c, Blocks: c.Live + c.Available}
 		row.Bytes = row.Blocks * c.Size

@@ -177,3 +177,44 @@ func TestFormats(t *testing.T) {
 		assert.Equal(t, want, formatCount(n))
 	}
 }
+
+func TestPageSetsAnEstimateBesideTheExactFigure(t *testing.T) {
+	s := snapshot{Stats: offheap.Stats{LiveBytes: 100 << 20}, Level: debug.Sampled, Sites: []site{{}}, SiteBytes: 117 << 20}
+	assert.Contains(t, render(t, s), "they add up to 117 MiB, where exactly 100 MiB is live")
+}
+
+func TestPageSaysWhenAListIsCutShort(t *testing.T) {
+	f := newFixture(t, at(debug.Full))
+	f.freeTwice()
+	assert.NotContains(t, pageOf(t, f.Heap), "The latest")
+	for range 19 {
+		f.freeTwice()
+	}
+	assert.Contains(t, pageOf(t, f.Heap), "The latest 16 of 20")
+
+	s := snapshot{Level: debug.Full, Sites: []site{{Bytes: 1024}}, SiteBytes: 1024}
+	assert.NotContains(t, render(t, s), "Other sites")
+	s.SiteBytes += 2048
+	assert.Contains(t, render(t, s), "Other sites hold 2 KiB")
+}
+
+func TestPageExplainsTheFiguresOfAClass(t *testing.T) {
+	f := newFixture(t, offheap.Config{Limit: 1 << 20, Debug: debug.Config{Level: debug.Off}})
+	f.keepSmall(3)
+	html := pageOf(t, f.Heap)
+	assert.Contains(t, html, "so it can exceed Allocations")
+	assert.NotContains(t, html, "on the Go heap")
+
+	f.keep(f.Alloc(2 << 20))
+	assert.Contains(t, pageOf(t, f.Heap), "The rows include 2 MiB on the Go heap")
+}
+
+func TestPageListsAClassThatOnlyReallocHasUsed(t *testing.T) {
+	html := render(t, snapshot{Stats: offheap.Stats{Classes: []offheap.ClassStats{{Size: 1 << 20, Live: 1, Peak: 1}}}})
+	assert.Contains(t, html, `title="1048576 bytes"`)
+}
+
+func TestPageCountsRefusedCallsBesideTheirMisses(t *testing.T) {
+	html := render(t, snapshot{Stats: offheap.Stats{Allocs: 10, Failed: 90, CacheMisses: 95}})
+	assert.Contains(t, html, "95 in 100 ")
+}
