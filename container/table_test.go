@@ -144,15 +144,25 @@ func TestWalkMeetsNoKeyTwiceAcrossANewSeed(t *testing.T) {
 func TestMapMergesBeforeItFails(t *testing.T) {
 	a := newAllocator(t)
 	m := newMap[int64, int64](t, a)
-	for key := range int64(10_000) { // 16 segments
-		must(t, m.Set(key, 0))
+	// Each segment gets the same number of keys, whatever the seed. By chance alone, two
+	// neighbours would sometimes be too full to merge.
+	const segments, each = 16, 625
+	var keys [segments][]int64
+	for key := int64(0); m.Len() < segments*each; key++ {
+		if own := &keys[m.table.hash(key).position()/(positions/segments)]; len(*own) < each {
+			*own = append(*own, key)
+			must(t, m.Set(key, 0))
+		}
 	}
-	inFirstHalf := func(key int64) bool { return m.table.hash(key).position() < positions/2 }
-	for key := range m.Keys() {
-		if inFirstHalf(key) && key%2 == 0 {
+	for _, own := range keys[:segments/2] {
+		for _, key := range own[:each/2] {
 			m.Delete(key)
 		}
 	}
+	require.Len(t, m.table.directory, segments)
+	require.EqualValues(t, 4, m.table.directory[0].depth)
+
+	inFirstHalf := func(key int64) bool { return m.table.hash(key).position() < positions/2 }
 	limit := a.bytes
 	a.fail = func(int) bool { return a.bytes+segmentBytes > limit }
 	added := 0

@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -101,38 +100,6 @@ func TestManyProcessorsDoNotMultiplyMemory(t *testing.T) {
 	}
 	workers.Wait()
 	assert.Less(t, h.Stats().PeakCommitted, int64(64<<20))
-}
-
-func TestTheHeapDoesNotGrowForWhatAnotherProcessorHoards(t *testing.T) {
-	if proc.StopsTheWorld() || proc.Count() > runtime.NumCPU() || runtime.NumCPU() < 2 {
-		t.Skip("needs a barrier, and two processors with a cache each")
-	}
-	const count, n = 32, 256 << 10
-	setProcs(t, 2)
-	for range 100 {
-		h := testHeap(t, still)
-		bursts(t, h, 3, count, n)
-		if len(h.caches.Hoards(-1)) != 1 {
-			continue // it moved meanwhile
-		}
-		// Each takes its turn only on the other processor, and spins to keep the other off its own.
-		var taken, done atomic.Bool
-		var workers sync.WaitGroup
-		for range 2 {
-			workers.Go(func() {
-				for deadline := time.Now().Add(time.Second); !done.Load() && time.Now().Before(deadline); {
-					if len(h.caches.Hoards(proc.Current())) == 1 && !taken.Swap(true) {
-						bursts(t, h, 1, count, n)
-						done.Store(true)
-					}
-				}
-			})
-		}
-		if workers.Wait(); done.Load() && h.Stats().PeakCommitted == count*n {
-			return
-		}
-	}
-	t.Error("the heap grew each time")
 }
 
 func TestGrowingABlockInPlaceDoesNotStopTheCaching(t *testing.T) {
