@@ -2,8 +2,10 @@ package kv_test
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"hash/crc32"
 	"io"
 	"os"
@@ -16,6 +18,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/kv"
 )
 
@@ -83,6 +86,32 @@ func TestGoldenFile(t *testing.T) {
 	c := open(t, mib)
 	require.NoError(t, c.load(readGolden(t)))
 	require.Equal(t, len(goldenEntries), c.Len(), "the hour is long past")
+}
+
+// Each of these files was written by a release, and stands for what its users have stored.
+func TestGoldenFilesNeverChange(t *testing.T) {
+	for name, sum := range map[string]string{
+		golden:         "a2fbc539e55837872106d2b46ef62904f5fb64c2420095b512e919a05154434b",
+		releasedGolden: "b03e5c0f90d5d89e242b6226e62ef1d02ae540ee36c1e8b308a37558bfdafe55",
+	} {
+		require.Equal(t, sum, fmt.Sprintf("%x", sha256.Sum256(offheap.Must(os.ReadFile(name)))), name)
+	}
+}
+
+// releasedGolden was saved by release 72bb0c5, as a synctest bubble started.
+const releasedGolden = "testdata/72bb0c5.snapshot"
+
+func TestSnapshotOfTheRelease(t *testing.T) {
+	want := map[string]string{"": "", "hour": "ttl", strings.Repeat("k", 128): string(value(128, 40_000))}
+	for i := range 40 {
+		want[key(i)] = string(value(i, 50))
+	}
+	inBubble(t, func(t *testing.T, c fixture) {
+		require.NoError(t, c.load(offheap.Must(os.ReadFile(releasedGolden))))
+		require.Equal(t, want, c.contents())
+		time.Sleep(time.Hour)
+		require.Equal(t, absent, c.get("hour"))
+	})
 }
 
 func TestSaveWritesTheDocumentedFormat(t *testing.T) {
