@@ -4,9 +4,11 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"unicode/utf8"
 
 	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/internal/core"
 	"github.com/offheap/offheap/internal/mem"
 )
 
@@ -29,7 +31,12 @@ type Buffer struct {
 	off    int
 	undo   undo
 	extent extent
-	mu     sync.Mutex // orders Close with Read and WriteTo; not held during a caller's Write
+
+	// mu orders Close with Read and WriteTo. It is not held during a caller's Write,
+	// nor, until closing is set, during a call of the allocator.
+	mu          sync.Mutex
+	closing     atomic.Bool
+	closeWanted bool // OnFault called Close in the middle of a change
 }
 
 // undo tells what UnreadByte and UnreadRune may take back. A positive value is
@@ -83,7 +90,7 @@ func (b *Buffer) String() string {
 // Reset empties the Buffer and keeps its memory.
 func (b *Buffer) Reset() {
 	b.extent.change.begin()
-	defer b.extent.change.end()
+	defer b.endChange()
 	b.rewind()
 	b.endViews()
 }
@@ -94,7 +101,7 @@ func (b *Buffer) rewind() { b.buf, b.off, b.undo = b.buf[:0], 0, undoNothing }
 // if n is negative or more than Len.
 func (b *Buffer) Truncate(n int) error {
 	b.extent.change.begin()
-	defer b.extent.change.end()
+	defer b.endChange()
 	switch {
 	case b.extent.closed:
 		return offheap.ErrClosed
@@ -115,7 +122,7 @@ func (b *Buffer) Grow(n int) error {
 		return nil
 	}
 	b.extent.change.beginRare()
-	defer b.extent.change.end()
+	defer b.endChange()
 	return b.makeRoom(n, nil)
 }
 
@@ -123,7 +130,7 @@ func (b *Buffer) Grow(n int) error {
 // its memory, and cannot fail to.
 func (b *Buffer) Shrink() error {
 	b.extent.change.begin()
-	defer b.extent.change.end()
+	defer b.endChange()
 	switch {
 	case b.extent.closed:
 		return offheap.ErrClosed
@@ -145,15 +152,37 @@ func (b *Buffer) Shrink() error {
 
 // Close frees the Buffer's memory and ends its use. If a WriteTo is under way, the
 // memory is freed when its writer returns. A second Close returns nil.
+//
+// A heap's OnFault may call it. If the fault was found in a call on this Buffer, the
+// Buffer closes as that call ends.
 func (b *Buffer) Close() error {
+	if b.closing.Load() && core.OnFaultIsRunning() {
+		return nil // whoever holds b.mu may be waiting for that OnFault
+	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if b.extent.change == changing && core.OnFaultIsRunning() {
+		b.closeWanted = true
+		return nil
+	}
 	b.extent.change.begin()
 	defer b.extent.change.end()
+	b.closing.Store(true)
+	if b.extent.recycler != nil {
+		b.extent.block = nil // it is left to the arena, which another goroutine may be using
+	}
 	return b.extent.close(func() {
 		b.rewind()
 		b.adopt(nil, nil)
 	})
+}
+
+// endChange ends a change, and then makes any Close that OnFault asked for meanwhile.
+func (b *Buffer) endChange() {
+	if b.extent.change.end(); b.closeWanted {
+		b.closeWanted = false
+		b.extent.freeErr = b.Close() // kept for the owner's own Close
+	}
 }
 
 // makeRoom makes room for n bytes after the unread ones, and appends tail, which
@@ -245,7 +274,7 @@ func (b *Buffer) Write(p []byte) (n int, err error) {
 
 func (b *Buffer) writeSlow(p []byte) (n int, err error) {
 	b.extent.change.beginRare()
-	defer b.extent.change.end()
+	defer b.endChange()
 	if len(p) > b.Available() || b.extent.closed {
 		if err := b.makeRoom(len(p), p); err != nil {
 			return 0, err

@@ -34,7 +34,9 @@ func (b *Buffer) ReadFrom(r io.Reader) (n int64, err error) {
 		}
 		var got int
 		got, err = b.readOnce(r)
-		n += int64(got)
+		if n += int64(got); got > 0 && b.extent.views != nil {
+			b.endViewsAfterRead()
+		}
 	}
 	if err == io.EOF { //nolint:errorlint // only EOF itself ends a Reader cleanly
 		return n, nil
@@ -45,12 +47,18 @@ func (b *Buffer) ReadFrom(r io.Reader) (n int64, err error) {
 func (b *Buffer) readOnce(r io.Reader) (int, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	got, err := b.call(r.Read, b.buf[len(b.buf):cap(b.buf)])
-	if got > 0 {
-		b.buf = b.buf[:len(b.buf)+got]
-		b.endViews()
+	if b.extent.closed {
+		return 0, offheap.ErrClosed
 	}
+	got, err := b.call(r.Read, b.buf[len(b.buf):cap(b.buf)])
+	b.buf = b.buf[:len(b.buf)+got]
 	return got, err
+}
+
+func (b *Buffer) endViewsAfterRead() {
+	b.extent.change.begin()
+	defer b.endChange()
+	b.endViews()
 }
 
 // WriteTo writes the unread bytes to w, and returns how many it took. w must not
@@ -108,10 +116,20 @@ func (b *Buffer) call(f func([]byte) (int, error), p []byte) (count int, err err
 // memory of p stays allocated until f returns, panics or ends the goroutine.
 func (b *Buffer) callPinned(f func([]byte) (int, error), p []byte) (int, error) {
 	b.extent.pins++
-	defer b.extent.unpin()
+	defer b.unpin()
 	b.mu.Unlock()
 	defer b.mu.Lock()
 	return f(p)
+}
+
+// unpin frees the blocks that were kept for a caller's Read or Write. It needs b.mu.
+func (b *Buffer) unpin() {
+	if len(b.extent.parked) > 0 && !b.extent.closed {
+		// The caller changed b, and so has it to itself. OnFault may want to close it.
+		b.mu.Unlock()
+		defer b.mu.Lock()
+	}
+	b.extent.unpin()
 }
 
 // A mark records where a Buffer's unread bytes are.

@@ -262,22 +262,22 @@ func (m *BytesMap) Clear() {
 	old := m.store
 	m.peak, m.unswept = 0, 0
 	m.store = store{source: old.source, watched: old.watched}
+	// These are deferred in case the allocator panics.
+	if m.spill != nil {
+		defer m.spill.Clear()
+	}
+	defer old.freePages()
 	m.index.clear(func(r record) {
 		if r.loose() {
 			m.source.free(old.bytes(r))
 		}
 	})
-	old.freePages()
-	if m.spill != nil {
-		m.spill.Clear()
-	}
 }
 
 // Close frees the BytesMap's memory and ends its use. A second Close returns nil.
-func (m *BytesMap) Close() error {
-	err := m.source.close(m.Clear)
+func (m *BytesMap) Close() (err error) {
 	if m.spill != nil {
-		err = cmp.Or(err, m.spill.Close())
+		defer func() { err = cmp.Or(err, m.spill.Close()) }()
 	}
-	return err
+	return m.source.close(m.Clear)
 }

@@ -19,9 +19,10 @@
 // A container that is given an [offheap.Cache] uses the Cache's heap. So it may
 // outlive the Cache, or move to another goroutine.
 //
-// One on an arena must be closed or forgotten before the arena is reset. It keeps
-// the blocks that it would have freed and uses them again, so that filling and
-// emptying it over and over does not use up the arena.
+// One on an arena must be closed or forgotten before the arena is reset. Only a
+// Buffer's Close, which does not use the arena, may come during the reset or after it.
+// A container keeps the blocks that it would have freed and uses them again, so that
+// filling and emptying it over and over does not use up the arena.
 //
 // # Errors
 //
@@ -50,7 +51,8 @@
 // as none changes it. Reading from a [Buffer] changes it. Like a built-in map, a
 // container that notices two changes at once panics with "concurrent writes"; it
 // does not notice them all, and is not fit for use afterwards. The allocator, and so
-// a heap's OnFault, must not change or close the container that called it.
+// a heap's OnFault, must not change or close the container that called it, except
+// that OnFault may close a [Buffer]. Either may panic, and no memory is lost.
 //
 // # Printing and encoding
 //

@@ -163,10 +163,10 @@ func (e *extent) adopt(block []byte) {
 }
 
 func (e *extent) unpin() {
-	for e.pins--; e.pins == 0 && len(e.parked) > 0; {
-		block := e.parked[0]
-		e.parked = e.parked[1:]
-		e.freeNow(block)
+	if e.pins--; e.pins == 0 && len(e.parked) > 0 {
+		parked := e.parked
+		e.parked = nil
+		despitePanics(0, len(parked), func(i int) { e.freeNow(parked[i]) })
 	}
 }
 

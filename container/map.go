@@ -103,11 +103,12 @@ func (m *Map[K, V]) Values() iter.Seq[V] { return values(m.All()) }
 func (m *Map[K, V]) Clear() {
 	m.source.change.begin()
 	defer m.source.change.end()
+	defer m.nans.Clear() // also if the allocator panics
 	m.table.clear(nil)
-	m.nans.Clear()
 }
 
 // Close frees the Map's memory and ends its use. A second Close returns nil.
-func (m *Map[K, V]) Close() error {
-	return cmp.Or(m.source.close(m.Clear), m.nans.Close())
+func (m *Map[K, V]) Close() (err error) {
+	defer func() { err = cmp.Or(err, m.nans.Close()) }()
+	return m.source.close(m.Clear)
 }

@@ -1,8 +1,6 @@
 package container
 
 import (
-	"sync"
-
 	"github.com/offheap/offheap/arena"
 	"github.com/offheap/offheap/internal/mem"
 )
@@ -19,9 +17,8 @@ type recycler struct {
 	bySize  map[int][]uintptr // a map's blocks, whose sizes recur; the arena keeps them alive
 	largest []byte            // a Buffer's or a Vector's, which serves any smaller size
 
-	mu       sync.Mutex // orders the cleanup with a Buffer's Close on another goroutine
-	inUse    int        // blocks that the container holds
-	doubtful bool       // the arena may have released one of those
+	inUse    int  // blocks that the container holds
+	doubtful bool // the arena may have released one of those
 }
 
 func newRecycler(a *arena.Arena) *recycler {
@@ -31,8 +28,6 @@ func newRecycler(a *arena.Arena) *recycler {
 }
 
 func (r *recycler) forget() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
 	r.bySize, r.largest, r.doubtful = nil, nil, r.inUse > 0
 }
 
@@ -59,8 +54,6 @@ func (r *recycler) alloc(n int) ([]byte, error) {
 // takeBack notes that the container has finished with a block, and reports whether
 // that is known to be still allocated. If not, the arena must judge it.
 func (r *recycler) takeBack() (sound bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
 	sound = !r.doubtful
 	if r.inUse--; r.inUse == 0 {
 		r.doubtful = false

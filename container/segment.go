@@ -110,6 +110,15 @@ func (s *segment[K, V]) reset() {
 	}
 }
 
+// dropEach calls drop with each value, even if some of the calls do not return.
+func (s *segment[K, V]) dropEach(drop func(V)) {
+	despitePanics(0, int(s.groups)*groupSlots, func(n int) {
+		if g, i := s.group(n/groupSlots), n%groupSlots; g.control.occupied().has(i) {
+			drop(g.slots[i].value)
+		}
+	})
+}
+
 // stash copies the entries of from into any vacant slots, of which there must be
 // enough. After that s can be rehashed, but not searched.
 func (s *segment[K, V]) stash(from *segment[K, V]) {

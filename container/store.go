@@ -142,10 +142,9 @@ func (s *store) freeSpare() bool {
 
 // freePages drops every packed record. The store keeps no list of loose ones.
 func (s *store) freePages() {
-	s.freeSpare()
-	for i := range s.piles {
-		for p := &s.piles[i]; len(p.pages) > 0; {
-			s.source.free(p.popPage())
-		}
-	}
+	defer s.freeSpare()
+	despitePanics(0, len(s.piles), func(i int) {
+		p := &s.piles[i]
+		despitePanics(0, len(p.pages), func(int) { s.source.free(p.popPage()) })
+	})
 }

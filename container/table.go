@@ -163,16 +163,14 @@ func (t *table[K, V]) clear(drop func(V)) {
 	t.reseed()
 	old := *t
 	*t = table[K, V]{hasher: t.hasher, source: t.source, version: t.version + 1}
-	for i := 0; i < len(old.directory); i += old.span(&old.directory[i]) {
-		s := &old.directory[i]
-		for j := 0; drop != nil && j < int(s.groups); j++ {
-			g := s.group(j)
-			for set := g.control.occupied(); set != 0; set = set.rest() {
-				drop(g.slots[set.first()].value)
+	despitePanics(0, len(old.directory), func(i int) {
+		if s := &old.directory[i]; i%old.span(s) == 0 {
+			defer t.source.free(s.block())
+			if drop != nil {
+				s.dropEach(drop)
 			}
 		}
-		t.source.free(s.block())
-	}
+	})
 }
 
 // reseed gives an empty table new positions if it has been large. Keys that came

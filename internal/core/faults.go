@@ -152,7 +152,17 @@ func (h *Heap) tellOrUndo(f *findings, b []byte, owner header.State) {
 // callOnFault leaves a frame for onFaultDepth to find.
 //
 //go:noinline
-func callOnFault(onFault func(error), r *debug.Report) { onFault(r) }
+func callOnFault(onFault func(error), r *debug.Report) {
+	runningOnFaults.Add(1)
+	defer runningOnFaults.Add(-1)
+	onFault(r)
+}
+
+var runningOnFaults atomic.Int64
+
+// OnFaultIsRunning reports whether any heap's OnFault is running, on any goroutine. If
+// none is, the caller can be neither inside one nor working for one.
+func OnFaultIsRunning() bool { return runningOnFaults.Load() > 0 }
 
 // onFaultDepth returns how many calls of an OnFault the goroutine is inside. Only its
 // stack can tell it from another goroutine, whose faults must all be told.

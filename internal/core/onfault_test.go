@@ -22,6 +22,8 @@ type scene struct {
 	t     *testing.T
 	cache *Cache
 	held  [][]byte // to be freed at the end
+
+	poolCache *typedCache[poolObject] // if the call is through one
 }
 
 func (s *scene) hold(b []byte, _ error) { s.held = append(s.held, b) }
@@ -104,16 +106,29 @@ var faultyCalls = map[string]struct {
 	"Pool.Get": {off, func(s *scene) func() {
 		return s.withPool(func(p *typedPool[poolObject], obj *poolObject) func() {
 			c := p.NewCache()
+			s.poolCache = c
 			s.t.Cleanup(func() { assert.NoError(s.t, c.Close()) })
 			putAll(s.t, c, obj)
 			clear(headerBytes(mem.Bytes(addressOf(obj), 1)))
-			return func() { _, _ = c.Get() }
+			return func() {
+				if obj, err := c.Get(); err == nil {
+					putAll(s.t, p, obj)
+				}
+			}
 		})
 	}},
 	"Pool.Put": {off, func(s *scene) func() {
 		return s.withPool(func(p *typedPool[poolObject], obj *poolObject) func() {
 			clear(headerBytes(mem.Bytes(addressOf(obj), 1)))
 			return func() { _ = p.Put(obj) }
+		})
+	}},
+	"PoolCache.Put": {off, func(s *scene) func() {
+		return s.withPool(func(p *typedPool[poolObject], obj *poolObject) func() {
+			s.poolCache = p.NewCache()
+			s.t.Cleanup(func() { assert.NoError(s.t, s.poolCache.Close()) })
+			clear(headerBytes(mem.Bytes(addressOf(obj), 1)))
+			return func() { _ = s.poolCache.Put(obj) }
 		})
 	}},
 	"Pool.Close": {off, func(s *scene) func() {
@@ -324,4 +339,13 @@ func TestAPanicInOnFaultLeavesTheBlockOfAMove(t *testing.T) {
 			require.Zero(t, s.Stats().LiveBlocks)
 		})
 	}
+}
+
+func TestOnFaultMayCloseTheCacheInUse(t *testing.T) {
+	playScenes(t, func(s *scene) {
+		_ = s.cache.Close()
+		if s.poolCache != nil {
+			_ = s.poolCache.Close()
+		}
+	})
 }
