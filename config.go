@@ -49,6 +49,9 @@ type Config struct {
 	// background. It is never called with a lock held, so it may use the heap.
 	// It is not told again of a fault that its own calls meet, nor of what the last
 	// [Heap.Verify] found too. If it panics, the call that it interrupts loses nothing.
+	//
+	// At [debug.Full] and [debug.Guard], a heap without one writes each report to
+	// standard error, since a caller may drop the error.
 	OnFault func(error)
 }
 

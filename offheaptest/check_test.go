@@ -4,6 +4,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -18,6 +19,12 @@ import (
 func check(t *testing.T, level debug.Level, code int, tests func(*offheap.Heap)) (int, string) {
 	h := offheap.Must(offheap.NewHeap(offheap.Config{Debug: debug.Config{Level: level}}))
 	keep(h)
+	printed := stderrOf(t, func() { code = offheaptest.Check(h, func() int { tests(h); return code }) })
+	return code, printed
+}
+
+// stderrOf returns what f writes to standard error.
+func stderrOf(t *testing.T, f func()) string {
 	r, w, err := os.Pipe()
 	if err != nil {
 		t.Skip(err)
@@ -25,13 +32,13 @@ func check(t *testing.T, level debug.Level, code int, tests func(*offheap.Heap))
 	defer r.Close()
 	defer func(stderr *os.File) { os.Stderr = stderr }(os.Stderr)
 	os.Stderr = w
-	result := make(chan int, 1)
-	go func() {
+	var running sync.WaitGroup
+	defer running.Wait()
+	running.Go(func() {
 		defer w.Close()
-		result <- offheaptest.Check(h, func() int { tests(h); return code })
-	}()
-	out := offheap.Must(io.ReadAll(r))
-	return <-result, string(out)
+		f()
+	})
+	return string(offheap.Must(io.ReadAll(r)))
 }
 
 func keep(h *offheap.Heap) {
@@ -71,7 +78,7 @@ func TestCheckFails(t *testing.T) {
 		{debug.Full, func(h *offheap.Heap) {
 			b := offheap.Must(h.Alloc(10))
 			_, b[0] = h.Free(b), 1 //offheapvet:ignore for Check to find
-		}, `^offheaptest: .*use after free.*(\n  .*)+\n$`},
+		}, `^offheap: use after free.*(\n  .*)+\noffheaptest: .*use after free.*(\n  .*)+\n$`},
 	} {
 		code, out := check(t, c.level, 0, c.tests)
 		require.Equal(t, 1, code)

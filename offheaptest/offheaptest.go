@@ -7,6 +7,7 @@
 package offheaptest
 
 import (
+	"fmt"
 	"os"
 	"sync"
 	"testing"
@@ -88,7 +89,8 @@ func FailAlloc(t testing.TB, h *offheap.Heap, n int) {
 }
 
 // A watcher fails a test for each fault. A heap that leaked stays open after its
-// test has ended, when the test must no longer be told.
+// test has ended, when the test must no longer be told, and a fault that has no other
+// listener goes to standard error.
 type watcher struct {
 	next func(error)
 
@@ -106,8 +108,11 @@ func (w *watcher) onFault(err error) {
 func (w *watcher) fail(err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.t != nil {
+	switch {
+	case w.t != nil:
 		w.t.Error(err)
+	case w.next == nil:
+		fmt.Fprintln(os.Stderr, "offheaptest: after the heap's test had ended:", err)
 	}
 }
 

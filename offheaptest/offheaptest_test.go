@@ -82,6 +82,16 @@ func TestOnlyOnFaultHearsAfterTheTest(t *testing.T) {
 	require.Equal(t, 2, heard)
 }
 
+func TestAFaultAfterTheTestIsPrintedIfNobodyElseHears(t *testing.T) {
+	r := new(recorder)
+	h := offheaptest.NewHeap(r)
+	leaked, err := h.Alloc(10)
+	require.NoError(t, err)
+	r.cleanup()
+	printed := stderrOf(t, func() { _ = h.Free(leaked[1:]) }) //offheapvet:ignore a bad free on purpose
+	require.Contains(t, printed, "invalid free")
+}
+
 func TestLevel(t *testing.T) {
 	for env, want := range map[string]debug.Level{"": debug.Full, "off": debug.Full, "sampled": debug.Full, "guard": debug.Guard} {
 		t.Setenv("OFFHEAP_DEBUG", env)

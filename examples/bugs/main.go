@@ -34,7 +34,10 @@ func main() {
 
 func run(w io.Writer) error {
 	for _, bug := range bugs {
-		h, err := offheap.NewHeap(offheap.Config{Debug: debug.Config{Level: bug.level}})
+		h, err := offheap.NewHeap(offheap.Config{
+			Debug:   debug.Config{Level: bug.level},
+			OnFault: func(error) {}, // or the heap would print each report too
+		})
 		if err != nil {
 			return err
 		}

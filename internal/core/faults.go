@@ -25,6 +25,7 @@ type findings []*debug.Report
 type faultLog struct {
 	count      atomic.Int64
 	postponing atomic.Bool // postponed is not empty
+	unheard    unheardLog
 
 	mu         sync.Mutex
 	recent     []*debug.Report
@@ -84,16 +85,22 @@ func (h *Heap) record(f *findings, reports ...*debug.Report) error {
 	return join(errs...)
 }
 
-// tell passes f on to OnFault. No lock may be held.
+// tell passes f on to OnFault, and what that does not get, to printUnheard. No lock
+// may be held.
 //
 // OnFault may use the heap, and so find faults itself. It is told of those only if they
 // are news, and only one level deep, so that it always comes to an end.
 func (h *Heap) tell(f *findings) {
-	if len(*f) == 0 && !h.faults.postponing.Load() || h.cfg.OnFault == nil {
+	if len(*f) == 0 && !h.faults.postponing.Load() {
+		return
+	}
+	if h.cfg.OnFault == nil {
+		h.printUnheard(*f)
 		return
 	}
 	depth, log := onFaultDepth(), &h.faults
 	if depth > 1 {
+		h.printUnheard(*f)
 		return
 	}
 	log.mu.Lock()
@@ -104,7 +111,10 @@ func (h *Heap) tell(f *findings) {
 
 	log.noteTelling(news, 1)
 	defer log.noteTelling(news, -1)
+	untold := news
+	defer func() { h.printUnheard(untold) }() // some are left if OnFault does not return
 	for _, r := range news {
+		untold = untold[1:]
 		callOnFault(h.cfg.OnFault, r)
 	}
 }
@@ -113,6 +123,7 @@ func (h *Heap) tell(f *findings) {
 // and whose result would be lost if OnFault did not return.
 func (h *Heap) postpone(f findings) {
 	if len(f) == 0 || h.cfg.OnFault == nil {
+		h.printUnheard(f)
 		return
 	}
 	log := &h.faults
@@ -142,7 +153,9 @@ func (h *Heap) tellOrUndo(f *findings, b []byte, owner header.State) {
 	returned := false
 	defer func() {
 		if !returned && cap(b) > 0 {
-			_, _ = h.free(release{addr: mem.Addr(b), sizeHint: cap(b), owner: owner}, new(findings))
+			var more findings
+			_, _ = h.free(release{addr: mem.Addr(b), sizeHint: cap(b), owner: owner}, &more)
+			h.printUnheard(more)
 		}
 	}()
 	h.tell(f)
