@@ -70,10 +70,18 @@ func (l *Local) Push(b *Bin, block uintptr, n int) {
 }
 
 // Exempt gives n bytes back to the count that runs down to the next sample. It
-// follows a Pop for a request that [Set.Sample] has charged already.
-func (l *Local) Exempt(n int) { l.grant(int64(n)) }
+// follows a Pop for a request that [Set.Sample] has charged already. Where no samples are
+// taken it starts the count again, since even that one runs out.
+func (l *Local) Exempt(n int) {
+	if l.set.cfg.SampleBytes == 0 {
+		l.grant(never - l.untilSample)
+	} else {
+		l.grant(int64(n))
+	}
+}
 
-// liveBytes returns the bytes that l has served, less those that came back to it.
+// liveBytes returns the bytes that l has served, less those that came back to it. The
+// counts may wrap, which leaves their difference right.
 //
 //go:norace
 func (l *Local) liveBytes() int64 { return l.granted - l.untilSample - l.freed }

@@ -2,6 +2,9 @@ package cache
 
 import "math/rand/v2"
 
+// never is the distance to the next sample where none are taken.
+const never = 1 << 62
+
 // Sample counts n bytes toward the next sample of l, and reports whether a sample fell
 // due in them. The distance between samples has no memory, so where l is nil a
 // fresh draw does as well.
@@ -18,7 +21,6 @@ func (s *Set) Sample(l *Local, n int) bool {
 }
 
 func (s *Set) nextSample() int64 {
-	const never = 1 << 62
 	switch s.cfg.SampleBytes {
 	case 0:
 		return never

@@ -33,3 +33,19 @@ func TestAnExemptBlockIsLiveButBringsNoSampleNearer(t *testing.T) {
 	require.True(t, l.Unsampled(0) && !l.Unsampled(1))
 	require.EqualValues(t, b.n, f.Totals(nil).LiveBytes)
 }
+
+func TestWithoutSamplingTheFastPathNeverEnds(t *testing.T) {
+	f := newFixture(t, Config{})
+	l := f.Add()
+	for range 5 { // enough for every count of bytes to wrap
+		passed := l.untilSample // as if so many had been allocated and freed
+		l.untilSample, l.freed = 0, l.freed+passed
+		require.False(t, l.Unsampled(1))
+
+		b := f.alloc(l, smallClass)
+		l.Exempt(b.n)
+		require.True(t, l.Unsampled(math.MaxInt32))
+		f.free(l, b)
+		require.Zero(t, f.Totals(nil).LiveBytes)
+	}
+}
