@@ -16,6 +16,10 @@ const (
 	ticksPerAge = 4
 	minTick     = 5 * time.Millisecond
 
+	// A scavenge takes the blocks that have lain unused since the one before. Their pages
+	// are idle for the rest of an age, so they return within an age and a half.
+	ticksPerScavenge = ticksPerAge / 2
+
 	// shareDelay is how long an idle heap leaves its caches closed before it empties
 	// them, where that stops the world. Heaps that go idle so close together share a stop.
 	shareDelay = 50 * time.Millisecond
@@ -114,10 +118,13 @@ func (h *Heap) releaseIdle(f *findings) (atRest bool) {
 	if atRest {
 		h.noteUnreported(h.drainQuarantine(f))
 	}
-	h.shrinkCaches(s, atRest, f)
+	scavenged := h.shrinkCaches(s, atRest, f)
 
 	copy(i.lowIdle[1:], i.lowIdle[:])
 	i.lowIdle[0] = h.pages.TakeLowIdle()
+	for t := range ticksPerScavenge {
+		i.lowIdle[t] += scavenged // those pages were as good as idle
+	}
 	unneeded := slices.Min(i.lowIdle[:])
 	if atRest {
 		unneeded = h.pages.Usage().Idle
@@ -133,8 +140,9 @@ func (h *Heap) releaseIdle(f *findings) (atRest bool) {
 	return atRest
 }
 
-// shrinkCaches takes from the caches and the depots' stocks what they do not need.
-func (h *Heap) shrinkCaches(s Stats, atRest bool, f *findings) {
+// shrinkCaches takes from the caches and the depots' stocks what they do not need. It
+// returns about how many bytes a scavenge made idle.
+func (h *Heap) shrinkCaches(s Stats, atRest bool, f *findings) (scavenged int64) {
 	i := &h.idler
 	i.ticks++
 	i.leastSlack, i.mostLive = min(i.leastSlack, s.slack()), max(i.mostLive, s.LiveBytes)
@@ -146,16 +154,19 @@ func (h *Heap) shrinkCaches(s Stats, atRest bool, f *findings) {
 	switch {
 	case holding && atRest && stops && !i.closing:
 		i.closing = h.gate.shared(h.caches.Close) == nil
-		return
+		return 0
 	case i.closing || holding && (atRest || grown || emptied):
 		_ = h.flushAll(f)
 		s = h.tally(nil)
 		i.closing, i.leastSlack, i.mostLive = false, s.slack(), s.LiveBytes
-		return
-	case i.ticks%ticksPerAge == 0 && (s.Cached > maxSlack || !stops && s.Cached > minScavenge || holding && h.caches.Strained()):
+		return 0
+	case i.ticks%ticksPerScavenge == 0 && (s.Cached > maxSlack || !stops && s.Cached > minScavenge || holding && h.caches.Strained()):
+		held := h.pages.Held()
 		_ = h.drainCaches(h.caches.Scavenge, f)
+		scavenged = max(held-h.pages.Held(), 0)
 	}
 	_ = h.drainStocks((*depot.Depot).Flush, f)
+	return scavenged
 }
 
 // calls returns a number that grows with each call that may leave memory idle.

@@ -3,8 +3,6 @@ package core
 import (
 	"math/bits"
 	"math/rand/v2"
-	"runtime"
-	"runtime/debug"
 	"slices"
 	"testing"
 	"time"
@@ -15,7 +13,6 @@ import (
 	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/mem"
-	"github.com/offheap/offheap/internal/rss"
 )
 
 // burst allocates some 40 MiB in blocks of many sizes, and frees them in random
@@ -157,29 +154,6 @@ func TestIdleReleaseKeepsTheHeadroom(t *testing.T) {
 	require.EqualValues(t, 1<<20, h.Stats().Committed)
 }
 
-func TestRSSFallsEachTimeACacheIsRebuilt(t *testing.T) {
-	if runtime.GOOS != "linux" || runtime.GOARCH != "amd64" {
-		t.Skip("an emulator's own memory would blur the figures")
-	}
-	resident := func() int64 {
-		debug.FreeOSMemory()
-		n, err := rss.Bytes()
-		require.NoError(t, err)
-		return n
-	}
-	h := testHeap(t, Config{Debug: off})
-	for range 3 {
-		blocks := allocMany(t, h, scaled(2560), 16<<10)
-		for _, b := range blocks {
-			clear(b)
-		}
-		full := resident()
-		freeAll(t, h, blocks...)
-		require.NoError(t, h.Trim())
-		require.Greater(t, full-resident(), int64(len(blocks)*14<<10))
-	}
-}
-
 func TestAnAllocationAloneWakesTheHeap(t *testing.T) {
 	h := testHeap(t, Config{Debug: off})
 	b := mustAlloc(t, h, 1) // commits ahead
@@ -220,4 +194,27 @@ func TestAResizeAloneWakesTheHeap(t *testing.T) {
 	elapse(h, time.Minute)
 	require.EqualValues(t, 1<<20, h.Stats().Committed)
 	freeAll(t, h, b)
+}
+
+func TestABusyHeapReturnsUnusedCachedRunsOnTime(t *testing.T) {
+	const step, count, n = 50 * time.Millisecond, 96, 256 << 10
+	for lastUse := step; lastUse <= defaultReleaseAfter; lastUse += 5 * step { // at each phase of the ticks
+		h := testHeap(t, Config{Debug: off})
+		c := h.NewCache()
+		work := func(d time.Duration, count, n int) {
+			for range d / step {
+				elapse(h, step)
+				bursts(t, c, 1, count, n)
+			}
+		}
+		bursts(t, c, 20, count, n)
+		work(lastUse, count, n)
+		require.GreaterOrEqual(t, h.Stats().Cached, int64(count*n))
+
+		work(defaultReleaseAfter-step, 1, 64)
+		require.GreaterOrEqual(t, h.Stats().Committed, int64(count*n), "not before its time")
+		work(defaultReleaseAfter/2+step, 1, 64)
+		require.Less(t, h.Stats().Committed, int64(1<<20), "last used after %v", lastUse)
+		require.NoError(t, c.Close())
+	}
 }
