@@ -20,14 +20,15 @@ type Pool struct {
 	heap   *Heap
 	size   int
 	owner  header.State
-	shards []poolShard // by processor
-	quota  *quota      // nil if the pool grows, and so uses credits
+	quota  *quota // nil if the pool grows, and so uses credits
 	hooks  PoolHooks
 	inHook *hookedObjects // nil if there are no hooks
 
 	// These change only while the heap is held exclusively.
 	class  depot.Class // 0, whose bin serves nothing, if the fast paths must not be used
 	closed atomic.Bool
+	shards []poolShard  // by processor; a change also needs mu
+	procs  atomic.Int32 // len(shards), for a reader with neither a lease nor mu
 
 	_       [64]byte // the fields above are only read
 	credits credits
@@ -47,6 +48,29 @@ type poolShard struct {
 	tray        *tray // in a pool with a capacity
 	gets        int64
 	_           [104]byte // off its neighbours' cache lines
+}
+
+// addShards gives each of the first n processors a shard. Nothing else may be using the pool.
+func (p *Pool) addShards(n int) {
+	if p.quota != nil {
+		p.quota.addTrays(n)
+	}
+	for i := len(p.shards); i < n; i++ {
+		p.shards = append(p.shards, poolShard{})
+		p.initShard(&p.shards[i], i)
+	}
+	p.procs.Store(int32(len(p.shards)))
+}
+
+// welcome adds shards if the route is that of a processor which has none, as happens when
+// GOMAXPROCS rises.
+func (p *Pool) welcome(r route) {
+	if id := proc.Current(); r.shard == nil && id >= int(p.procs.Load()) && id < proc.Max {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		// The caller goes on to find out if the heap is closed.
+		_ = p.heap.exclusively(func([]*cache.Local) { p.addShards(max(proc.Count(), id+1)) })
+	}
 }
 
 // initShard prepares the ith shard of its kind.
@@ -87,7 +111,7 @@ func (h *Heap) NewPool(size, capacity int, hooks PoolHooks) (*Pool, error) {
 	}
 	p := &Pool{
 		heap: h, size: size, owner: depot.Pooled(number), number: number, hooks: hooks,
-		shards: make([]poolShard, proc.Count()), owned: map[*poolShard]struct{}{},
+		owned: map[*poolShard]struct{}{},
 	}
 	if class := depot.ClassOf(size); hooks.Construct != nil || hooks.Destroy != nil {
 		p.inHook = new(hookedObjects)
@@ -95,12 +119,10 @@ func (h *Heap) NewPool(size, capacity int, hooks PoolHooks) (*Pool, error) {
 		p.class = class
 	}
 	if capacity > 0 {
-		p.quota = &quota{capacity: int64(capacity), trays: make([]tray, min(len(p.shards), maxStripes))}
+		p.quota = &quota{capacity: int64(capacity)}
 		p.full = fmt.Errorf("%w: all %d objects of the pool are out", ErrExhausted, capacity)
 	}
-	for i := range p.shards {
-		p.initShard(&p.shards[i], i)
-	}
+	p.addShards(proc.Count())
 	return p, nil
 }
 

@@ -89,7 +89,8 @@ func TestCreditsAreNeverLost(t *testing.T) {
 func TestAQuotaRefusesOnlyWhenAllAreOut(t *testing.T) {
 	const workers = 4
 	setProcs(t, workers)
-	q := quota{capacity: workers, trays: make([]tray, 16)}
+	q := quota{capacity: workers}
+	q.addTrays(16)
 	var wg sync.WaitGroup
 	for i := range workers {
 		wg.Go(func() {

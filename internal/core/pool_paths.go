@@ -12,6 +12,7 @@ import (
 // The slow paths of a pool.
 
 func (p *Pool) getSlow(r route) (unsafe.Pointer, error) {
+	p.welcome(r)
 	addr, err := p.get(&r)
 	if err != nil {
 		return nil, err
@@ -44,6 +45,7 @@ func (p *Pool) construct(r route, obj unsafe.Pointer) error {
 }
 
 func (p *Pool) putSlow(r route, obj unsafe.Pointer) (err error) {
+	p.welcome(r)
 	addr := uintptr(obj)
 	switch {
 	case obj == nil:

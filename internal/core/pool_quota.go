@@ -1,6 +1,9 @@
 package core
 
-import "sync/atomic"
+import (
+	"slices"
+	"sync/atomic"
+)
 
 // A quota counts the objects of a pool with a capacity, exactly, and yet in steady use
 // no two processors write the same memory.
@@ -12,7 +15,7 @@ import "sync/atomic"
 //	objects out = permits - the sum of (gives - takes) over the trays
 type quota struct {
 	capacity int64
-	trays    []tray
+	trays    atomic.Pointer[[]*tray] // replaced by addTrays, never changed in place
 	_        [64]byte
 	permits  atomic.Int64
 }
@@ -29,13 +32,28 @@ func (t *tray) tryTake() bool {
 	return takes != t.gives.Load() && t.takes.CompareAndSwap(takes, takes+1)
 }
 
-func (q *quota) tray(i int) *tray { return &q.trays[i%len(q.trays)] }
+// addTrays makes sure that there are n trays. It must not run beside take or out.
+func (q *quota) addTrays(n int) {
+	var trays []*tray
+	if old := q.trays.Load(); old != nil {
+		trays = slices.Clone(*old)
+	}
+	for len(trays) < n {
+		trays = append(trays, new(tray))
+	}
+	q.trays.Store(&trays)
+}
+
+func (q *quota) tray(i int) *tray {
+	trays := *q.trays.Load()
+	return trays[i%len(trays)]
+}
 
 // take gets a permit, starting at tray first, unless the capacity is out. It also says
 // whether it made the permit.
 func (q *quota) take(first int) (ok, fresh bool) {
 	for {
-		for i := range q.trays {
+		for i := range *q.trays.Load() {
 			if q.tray(first + i).tryTake() {
 				return true, false
 			}
@@ -54,11 +72,12 @@ func (q *quota) take(first int) (ok, fresh bool) {
 // spare returns no less than the permits that were in the trays at the instant between
 // its two loops, since by then the takes were no lower, and the gives no higher.
 func (q *quota) spare() (n int64) {
-	for i := range q.trays {
-		n -= q.trays[i].takes.Load()
+	trays := *q.trays.Load()
+	for _, t := range trays {
+		n -= t.takes.Load()
 	}
-	for i := range q.trays {
-		n += q.trays[i].gives.Load()
+	for _, t := range trays {
+		n += t.gives.Load()
 	}
 	return n
 }
