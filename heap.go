@@ -53,8 +53,10 @@ func (h *Heap) Free(b []byte) error { return h.core.Free(b) }
 // moves is only 16-byte aligned.
 //
 // Off heap, a block that is and stays over 32 KiB shrinks in place, and grows in place
-// if the pages after it are free. Growing a block by many small steps takes time linear in its final size,
-// except at debug.Full and debug.Guard, where it always moves.
+// if the pages after it are free. In a static pool it moves to the class of its new size.
+// Growing a block by many small steps takes time linear in its final size, except at
+// debug.Full and debug.Guard, where it moves whenever it can. Shrinking never fails for
+// want of memory: a block with nowhere to go stays.
 //
 // On success b must not be used again. On error it is untouched and still live.
 // With b of capacity 0, Realloc allocates; with n of 0, it frees.

@@ -171,6 +171,13 @@ func TestSuggestedPreallocServesTheSameWork(t *testing.T) {
 	between := func(r *rand.Rand, least, most int) int {
 		return int(float64(least) * math.Pow(float64(most)/float64(least), r.Float64()))
 	}
+	resized := func(h *offheap.Heap, from, to int) ([]byte, error) {
+		b, err := h.AllocRaw(from)
+		if err != nil {
+			return nil, err
+		}
+		return h.Realloc(b, to)
+	}
 	page := os.Getpagesize()
 	for name, c := range map[string]struct {
 		live    int
@@ -183,6 +190,10 @@ func TestSuggestedPreallocServesTheSameWork(t *testing.T) {
 			return h.AllocAligned(between(r, 16, 40*kib), page>>r.IntN(8))
 		}},
 		"pages": {32, func(h *offheap.Heap, r *rand.Rand) ([]byte, error) { return h.AllocAligned(4*kib<<r.IntN(4), page) }},
+		"shrunk": {1000, func(h *offheap.Heap, _ *rand.Rand) ([]byte, error) { return resized(h, 16*kib, 100) }},
+		"resized": {32, func(h *offheap.Heap, r *rand.Rand) ([]byte, error) {
+			return resized(h, between(r, 16, 128*kib), between(r, 16, 128*kib))
+		}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			for seed := range uint64(3) {

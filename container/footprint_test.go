@@ -262,3 +262,18 @@ func TestSmallBytesMapsReleaseMemoryTogether(t *testing.T) {
 		requireUnder(t, 50, committed(t, h), full)
 	}
 }
+
+func TestShrunkBuffersFitTheSuggestedPool(t *testing.T) {
+	work := func(h *offheap.Heap) {
+		for range 10 {
+			b := container.NewBuffer(h)
+			defer b.Close()
+			require.NoError(t, b.Grow(1<<20))
+			require.NoError(t, errorOf(b.Write(make([]byte, 100<<10))))
+			require.NoError(t, b.Shrink())
+		}
+	}
+	first := measuredHeap(t, 0)
+	work(first)
+	work(newHeap(t, offheap.Config{Prealloc: first.Stats().SuggestPrealloc(0), NoFallback: true}))
+}

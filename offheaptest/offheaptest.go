@@ -75,7 +75,8 @@ func reportCrashes(h *offheap.Heap) {
 // replaces the plan, and an n of 0 cancels it.
 //
 // It counts every request for a block, also through a cache, pool, arena or
-// container. The heap must be at [debug.Full] or [debug.Guard].
+// container, but not a Realloc that shrinks, which never fails. The heap must be at
+// [debug.Full] or [debug.Guard].
 func FailAlloc(t testing.TB, h *offheap.Heap, n int) {
 	t.Helper()
 	switch {

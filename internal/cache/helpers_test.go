@@ -70,7 +70,7 @@ func (f *fixture) fetch(c depot.Class) uintptr {
 	}
 	f.out[id] = c
 	f.inUse[c]++
-	f.held += f.blockSize(c)
+	f.held += f.BlockSize(c)
 	return id
 }
 
@@ -82,7 +82,7 @@ func (f *fixture) sink(c depot.Class, blocks []uintptr) {
 		}
 		delete(f.out, id)
 		f.inUse[c]--
-		f.held -= f.blockSize(c)
+		f.held -= f.BlockSize(c)
 	}
 }
 
@@ -200,7 +200,7 @@ func (f *fixture) check(live ...block) {
 				note(c, id)
 			}
 			if b.limit() > 0 {
-				limits, free = limits+int64(b.limit())*f.blockSize(c), free+int64(b.len())*f.blockSize(c)
+				limits, free = limits+int64(b.limit())*f.BlockSize(c), free+int64(b.len())*f.BlockSize(c)
 			}
 		}
 		require.Equal(f.t, limits-before, l.charged)

@@ -60,7 +60,7 @@ func (l *Local) survey() (calls, blocks, bytes int64) {
 		if b := l.existing(c); b != nil {
 			calls += b.gets + b.puts
 			if n := int64(b.len()); n > 0 {
-				blocks, bytes = blocks+n, bytes+n*l.set.blockSize(c)
+				blocks, bytes = blocks+n, bytes+n*l.set.BlockSize(c)
 			}
 		}
 	}

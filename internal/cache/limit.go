@@ -75,7 +75,7 @@ func (l *Local) MakeRoom(c depot.Class, buf []uintptr) (batch []uintptr) {
 	}
 	var bypassed int64 // a run goes past a full bin
 	if !c.Small() {
-		bypassed = l.set.blockSize(c)
+		bypassed = l.set.BlockSize(c)
 	}
 	passing := l.noteOverflow(bypassed)
 	if c.Small() || passing {
@@ -125,7 +125,7 @@ func (l *Local) scavenge(halve bool, sink Sink) {
 // raise sets a higher limit, if the budget allows, and reports whether it did.
 func (l *Local) raise(c depot.Class, b *Bin, limit int) bool {
 	limit = min(limit, maxLimit)
-	cost := int64(limit-b.limit()) * l.set.blockSize(c)
+	cost := int64(limit-b.limit()) * l.set.BlockSize(c)
 	if cost <= 0 || !l.set.budget.charge(cost) {
 		return false
 	}
@@ -140,7 +140,7 @@ func (l *Local) lower(c depot.Class, b *Bin, limit, n int, sink Sink) {
 		sink(c, b.blocks()[:n])
 		b.dropOldest(n)
 	}
-	if refund := int64(b.limit()-limit) * l.set.blockSize(c); refund > 0 {
+	if refund := int64(b.limit()-limit) * l.set.BlockSize(c); refund > 0 {
 		l.charged -= refund
 		l.set.budget.used.Add(-refund)
 	}

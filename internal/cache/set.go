@@ -56,8 +56,8 @@ func (s *Set) Init(cfg Config) {
 	s.budget.init(cfg.Limit)
 }
 
-// blockSize returns the bytes that a block in a bin of class c takes.
-func (s *Set) blockSize(c depot.Class) int64 {
+// BlockSize returns the bytes that a block of class c takes. The class is not huge.
+func (s *Set) BlockSize(c depot.Class) int64 {
 	if c < depot.FirstLarge {
 		return int64(c.Size() + header.Size)
 	}

@@ -57,7 +57,7 @@ func (t *Totals) addBins(s *Set, first depot.Class, bins []Bin) {
 		t.Classes[c].Frees += b.puts
 		t.Classes[c].Allocs += b.gets
 		if n := b.len(); n > 0 {
-			t.FreeBytes += int64(n) * s.blockSize(c)
+			t.FreeBytes += int64(n) * s.BlockSize(c)
 		}
 	}
 }

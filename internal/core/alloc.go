@@ -67,7 +67,7 @@ func (h *Heap) serve(r *request, f *findings) ([]byte, error) {
 	var addr uintptr
 	var shortage error
 	if h.pressure.on.Load() {
-		addr, shortage = h.fromTray(class, r.n, state)
+		addr, shortage = h.fromTray(class, r.n, state, f)
 	} else if addr = h.fromCache(r, class, state); addr == 0 {
 		h.takeHoards(class, r.n, f)
 	}
@@ -95,18 +95,18 @@ func (h *Heap) serve(r *request, f *findings) ([]byte, error) {
 			}
 
 		// 3. What the quarantine and the caches hold, if that could be enough.
-		case h.cfg.Limit != 0 && int64(r.n) > h.cfg.Limit:
+		case h.hopeless(class, r.n, err):
 			shortage = err
 		case h.reclaimQuarantine(f):
 		case !pressed:
-			h.enterPressure(f)
+			h.pressFor(r.n, f)
 		default:
 			shortage = err
 		}
 	}
 
 	// 4. The Go heap.
-	s := h.noteShortage()
+	s := h.noteShortage(r.n)
 	if r.offHeapOnly {
 		return nil, h.exhausted(s, r, shortage, fallback.ErrUnwanted)
 	}

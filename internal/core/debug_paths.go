@@ -102,12 +102,9 @@ func (h *Heap) watch(found *sanitizer.Findings, f *findings, call func()) error 
 	return err
 }
 
-// shrinkSample makes a sample n bytes long in place, if the heap is too full to
-// move it. So being sampled does not make a shrinking Realloc fail or fall back.
-func (h *Heap) shrinkSample(addr uintptr, n int) (ok bool) {
-	if h.DebugLevel() == debug.Sampled && !h.hasRoomFor(n) {
-		_ = h.gate.shared(func() { ok = h.sanitizer.Shrink(addr, n) }) // a closed heap has no blocks
-	}
+// shrinkWatched cuts a watched block to n bytes in place, and reports whether it did.
+func (h *Heap) shrinkWatched(addr uintptr, n int) (ok bool) {
+	_ = h.gate.shared(func() { ok = h.sanitizer.Shrink(addr, n) }) // a closed heap has no blocks
 	return ok
 }
 

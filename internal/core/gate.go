@@ -1,14 +1,14 @@
 package core
 
 import (
-	"math/bits"
 	"sync"
 	"sync/atomic"
 
 	"github.com/offheap/offheap/internal/proc"
 )
 
-const maxStripes = 64
+// numStripes does not follow the number of processors, because that may rise.
+const numStripes = 64
 
 // A gate admits the calls that change more than a cache. Any number may be inside,
 // or one alone, which has the heap to itself once it has suspended the caches.
@@ -16,7 +16,7 @@ const maxStripes = 64
 // A call cannot get in once the heap is closed, and cannot leave without the idler
 // learning that there may be memory to return.
 type gate struct {
-	stripes []stripe // a power of two; one for each processor, within bounds
+	stripes []stripe // a power of two
 	closed  bool     // guarded by the stripes: any to read, all to write
 	idler   *idler
 }
@@ -30,9 +30,7 @@ type stripe struct {
 	_         [88]byte
 }
 
-func (g *gate) init(i *idler) {
-	g.stripes, g.idler = make([]stripe, min(1<<bits.Len(uint(proc.Count()-1)), maxStripes)), i
-}
+func (g *gate) init(i *idler) { g.stripes, g.idler = make([]stripe, numStripes), i }
 
 // stripe returns the stripe for this processor.
 func (g *gate) stripe() *stripe { return g.stripeOf(proc.Current()) }

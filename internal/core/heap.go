@@ -110,6 +110,9 @@ func (h *Heap) preallocate() error {
 // Config returns the heap's configuration, with its defaults filled in.
 func (h *Heap) Config() Config { return h.cfg }
 
+// Static reports whether the heap is a static pool.
+func (h *Heap) Static() bool { return h.cfg.static() }
+
 // Env returns what the heap was given.
 func (h *Heap) Env() Env { return h.env }
 

@@ -77,7 +77,7 @@ var faultyCalls = map[string]struct {
 	}},
 	"Alloc in a shortage": {off, func(s *scene) func() {
 		s.damageCached(s.cache)
-		return func() { s.hold(s.AllocRaw(int(s.cfg.Limit))) }
+		return func() { s.hold(s.AllocRaw(int(s.cfg.Limit) - 1024)) } // it fits beside what is live
 	}},
 	"Realloc": {off, func(s *scene) func() {
 		s.enterPressure(new(findings)) // so that it does not matter which processor's cache is used
@@ -87,7 +87,7 @@ var faultyCalls = map[string]struct {
 	}},
 	"Realloc in a shortage": {off, func(s *scene) func() {
 		s.damageCached(s.cache)
-		return s.move(600<<10, func(b []byte) ([]byte, error) { return s.Realloc(b, 1<<20) })
+		return s.move(600<<10, func(b []byte) ([]byte, error) { return s.Realloc(b, 1<<20-1024) })
 	}},
 	"Relocate": {off, func(s *scene) func() { return func() { _, _ = s.Relocate(make([]byte, 1)) } }},
 	"Trim": {off, func(s *scene) func() {

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"math/bits"
 	"sync/atomic"
 	"time"
 
@@ -18,31 +19,50 @@ import (
 // is in its slab or in a depot's tray, and a few counts tell whether a request can be met.
 type pressure struct {
 	on     atomic.Bool   // written with the gate to oneself
-	rounds atomic.Uint32 // times that on was set
+	rounds atomic.Uint32 // times that on was set, or set again
 	since  atomic.Int64  // when that last happened, by the clock
+	least  atomic.Int64  // how long it must stay set
+	trays  atomic.Int32  // of each small class
 }
 
 const (
 	calmRequests = 1024
-	minPressure  = 100 * time.Millisecond // bounds how often a full heap empties its caches
+	maxTrays     = 64
+
+	// These bound how often a heap empties its caches: one that is full, and one that only
+	// lacked the room for an outsized request.
+	minPressure   = 100 * time.Millisecond
+	briefPressure = 5 * time.Millisecond
 )
 
-// enterPressure empties the caches and turns them off.
+// enterPressure empties the caches and turns them off. It gives each processor its trays,
+// also in a heap that is under pressure already.
 func (h *Heap) enterPressure(f *findings) {
+	trays := min(1<<bits.Len(uint(proc.Count()-1)), maxTrays)
 	var damaged classSet
 	// The caller tries again, and so finds out if the heap is closed.
 	_ = h.exclusively(func(caches []*cache.Local) {
-		if p := &h.pressure; !p.on.Load() {
+		if p := &h.pressure; !p.on.Load() || trays > int(p.trays.Load()) {
 			h.flush(caches, &damaged)
 			for c := depot.Class(1); c.Small(); c++ {
-				h.depots[c].AddTrays(len(h.gate.stripes))
+				h.depots[c].AddTrays(trays)
 			}
+			p.trays.Store(max(p.trays.Load(), int32(trays)))
 			p.since.Store(int64(h.env.Clock.Now()))
+			p.least.Store(int64(minPressure))
 			p.rounds.Add(1)
 			p.on.Store(true)
 		}
 	})
 	_ = h.repairAll(&damaged, f) // it is no fault of the caller's, and goes to OnFault
+}
+
+// pressFor is enterPressure for a request of n bytes.
+func (h *Heap) pressFor(n int, f *findings) {
+	brief := h.outsized(n) && !proc.StopsTheWorld()
+	if h.enterPressure(f); brief {
+		h.pressure.least.Store(int64(briefPressure))
+	}
 }
 
 // certainShortage returns why a request is bound to find no memory off heap, or nil if
@@ -59,11 +79,12 @@ func (h *Heap) certainShortage(class depot.Class, n int) error {
 	return nil // the caches were on for part of the time
 }
 
-// noteShortage starts the count toward the end of pressure again, in the stripe that
+// noteShortage follows a request for n bytes that found no memory off heap. If that shows
+// the heap to be full, the count toward the end of pressure starts again, in the stripe that
 // it returns.
-func (h *Heap) noteShortage() *stripe {
+func (h *Heap) noteShortage(n int) *stripe {
 	s := h.gate.stripe()
-	if s.served.Load() != 0 {
+	if s.served.Load() != 0 && !h.outsized(n) {
 		s.served.Store(0)
 	}
 	return s
@@ -73,15 +94,18 @@ func (h *Heap) noteShortage() *stripe {
 // them turns the caches back on.
 func (h *Heap) noteServed(s *stripe) {
 	p := &h.pressure
-	if s.served.Add(1)%calmRequests == 0 && (h.env.Clock.Now()-time.Duration(p.since.Load())).Abs() >= minPressure {
+	if s.served.Add(1)%calmRequests == 0 && (h.env.Clock.Now()-time.Duration(p.since.Load())).Abs() >= time.Duration(p.least.Load()) {
 		_ = h.exclusively(func([]*cache.Local) { p.on.Store(false) }) // nothing to do once closed
 	}
 }
 
 // fromTray serves a request under pressure without the gate, or says why that is bound to
 // fail. It does neither if it cannot tell.
-func (h *Heap) fromTray(class depot.Class, n int, state header.State) (addr uintptr, shortage error) {
+func (h *Heap) fromTray(class depot.Class, n int, state header.State, f *findings) (addr uintptr, shortage error) {
 	id := proc.Current()
+	if id >= int(h.pressure.trays.Load()) && id < maxTrays { // GOMAXPROCS has risen
+		h.enterPressure(f)
+	}
 	if addr = h.depots[class].FromTray(id, n, state); addr == 0 {
 		return 0, h.certainShortage(class, n)
 	}

@@ -1,14 +1,19 @@
 package core
 
 import (
+	"math/bits"
 	"math/rand/v2"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/internal/proc"
 )
 
 func TestAHeapUnderPressureRefusesNothingThatFreesHaveMadeRoomFor(t *testing.T) {
@@ -144,4 +149,103 @@ func TestCachesReturnOnlyAfterCalm(t *testing.T) {
 	reuse(3)
 	require.True(t, h.caches.Holding())
 	freeAll(t, h, blocks...)
+}
+
+// keepsCaches checks that a request is refused, and takes nothing from a cache.
+func keepsCaches(t *testing.T, h *Heap, request func() error) {
+	t.Helper()
+	c := h.NewCache()
+	bursts(t, c, 3, 10, 64)
+	cached := h.Stats().Cached
+	require.Positive(t, cached)
+	require.ErrorIs(t, request(), ErrExhausted)
+	require.Zero(t, h.pressure.rounds.Load())
+	require.Equal(t, cached, h.Stats().Cached)
+	require.NoError(t, c.Close())
+}
+
+func TestAHopelessRequestLeavesTheCachesOn(t *testing.T) {
+	const limit, live, asked = 8 << 20, 4 << 20, 5 << 20
+	for _, n := range []int{1024, 64 << 10, live + 1} {
+		h := testHeap(t, Config{Limit: limit, NoFallback: true, Debug: off})
+		blocks := allocMany(t, h, max(live/n, 1), n)
+		keepsCaches(t, h, func() error { return second(h.AllocRaw(asked)) })
+
+		run := mustAlloc(t, h, 64<<10)
+		keepsCaches(t, h, func() error { return second(h.Realloc(run, asked)) })
+		freeAll(t, h, append(blocks, run)...)
+	}
+}
+
+func TestASizeThatAStaticPoolLacksLeavesItsCachesOn(t *testing.T) {
+	h := testHeap(t, Config{Prealloc: []Prealloc{{64, 1000}}, NoFallback: true, Debug: off})
+	for _, n := range []int{16, 1000, 100 << 10} {
+		keepsCaches(t, h, func() error { return second(h.AllocRaw(n)) })
+	}
+}
+
+func TestASizeFarBeyondTheOSLeavesTheCachesOn(t *testing.T) {
+	if bits.UintSize < 64 {
+		t.Skip("no size is far beyond a region")
+	}
+	h, os := testHeapOnFakeOS(t, Config{Debug: off})
+	os.FailWhen(func(_ string, size uintptr) bool { return size >= mem.MaxSize/2 })
+	keepsCaches(t, h, func() error { return second(h.AllocRaw(mem.MaxSize / 2)) })
+}
+
+// Only emptying the caches shows that the survivors keep every slab.
+func TestALargeRequestKeepsTheCachesOffOnlyBriefly(t *testing.T) {
+	if proc.StopsTheWorld() {
+		t.Skip("without an OS barrier, the caches stay off for longer")
+	}
+	h := testHeap(t, Config{Limit: 8 << 20, NoFallback: true, Debug: off})
+	h.gate.stripes = h.gate.stripes[:1] // so that every request counts toward one total
+	blocks := allocMany(t, h, 4<<10, 1024)
+	for i := 0; i < len(blocks); i += 2 {
+		freeAll(t, h, blocks[i])
+		blocks[i] = nil
+	}
+	require.ErrorIs(t, second(h.AllocRaw(5<<20)), ErrExhausted)
+	require.True(t, h.pressure.on.Load())
+
+	elapse(h, minPressure/10)
+	bursts(t, h, calmRequests/2, 1, 64)
+	require.ErrorIs(t, second(h.AllocRaw(5<<20)), ErrExhausted)
+	bursts(t, h, calmRequests/2, 1, 64)
+	require.False(t, h.pressure.on.Load())
+	freeAll(t, h, blocks...)
+}
+
+// A block that moves between caches while they are counted must not be counted twice.
+func TestLeastLiveIsNeverTooHigh(t *testing.T) {
+	const n = 64 << 10
+	setProcs(t, 4)
+	h := testHeap(t, still)
+	caches := make([]*Cache, 16)
+	for i := range caches {
+		caches[i] = h.NewCache()
+		bursts(t, caches[i], 3, 2, n)
+	}
+	b := mustAlloc(t, h, n)
+	require.EqualValues(t, n, h.leastLive())
+
+	var done atomic.Bool
+	var mover sync.WaitGroup
+	mover.Go(func() {
+		defer done.Store(true)
+		var err error
+		for i := 0; i < scaled(200_000) && err == nil; i++ {
+			if err = caches[i%len(caches)].Free(b); err == nil {
+				b, err = caches[(i+1)%len(caches)].AllocRaw(n)
+			}
+		}
+		assert.NoError(t, err)
+	})
+	var most int64
+	for ; !done.Load(); runtime.Gosched() {
+		most = max(most, h.leastLive())
+	}
+	mover.Wait()
+	freeAll(t, h, b)
+	require.LessOrEqual(t, most, int64(n))
 }

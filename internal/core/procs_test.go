@@ -3,6 +3,7 @@
 package core
 
 import (
+	"fmt"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -54,4 +55,51 @@ func TestTheHeapDoesNotGrowForWhatAnotherProcessorHoards(t *testing.T) {
 	require.Len(t, h.caches.Hoards(0), 1)
 	bursts(t, h, 1, count, n)
 	require.EqualValues(t, count*n, h.Stats().PeakCommitted)
+}
+
+// pastTheBound returns a GOMAXPROCS that has a processor which proc.Count does not expect.
+func pastTheBound(t *testing.T) int {
+	if proc.Count() >= 16 {
+		t.Skip("it would spin on too many threads")
+	}
+	return proc.Count() + 1
+}
+
+func TestAPoolServesAProcessorThatCameLaterOnItsFastPath(t *testing.T) {
+	for _, capacity := range []int{0, 10} {
+		t.Run(fmt.Sprint("capacity=", capacity), func(t *testing.T) {
+			h := testHeap(t, still)
+			p := testPool[poolObject](t, h, capacity)
+			early, procs := getMany(t, p, 3), pastTheBound(t)
+			total := int64(len(early))
+			onLastProc(t, procs, func() bool {
+				putAll(t, p, getMany(t, p, 1)...)
+				total++
+				return len(p.shards) >= procs && p.shards[procs-1].gets > 0 || total > 1000
+			})
+			require.GreaterOrEqual(t, len(p.shards), procs)
+			if capacity > 0 {
+				require.NotSame(t, p.shards[0].tray, p.shards[procs-1].tray)
+			}
+			s := p.Stats()
+			require.Equal(t, [...]int64{3, total}, [...]int64{s.Allocated, s.Total})
+			putAll(t, p, early...)
+		})
+	}
+}
+
+func TestAProcessorThatCameLaterHasAStripeAndTraysOfItsOwn(t *testing.T) {
+	h := testHeap(t, Config{Debug: off, ReleaseAfter: -1, Limit: 256 << 10, NoFallback: true})
+	blocks, procs := fill(t, h, 1000), pastTheBound(t)
+	tries := 0
+	onLastProc(t, procs, func() bool {
+		freeAll(t, h, blocks[0])
+		blocks[0] = mustAlloc(t, h, 1000)
+		tries++
+		return int(h.pressure.trays.Load()) >= procs || tries > 1000
+	})
+	require.GreaterOrEqual(t, int(h.pressure.trays.Load()), procs)
+	require.NotSame(t, h.gate.stripeOf(0), h.gate.stripeOf(procs-1))
+	require.Empty(t, fill(t, h, 1000))
+	freeAll(t, h, blocks...)
 }

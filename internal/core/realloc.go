@@ -34,27 +34,36 @@ func (h *Heap) Realloc(b []byte, n int) ([]byte, error) {
 		return nil, err
 	}
 	kept := b[:min(len(b), old.Len, n)]
-	if resized := h.resizeZeroed(old, len(kept), n); resized != nil {
+	// A static pool is always full, but the block's class may need it back.
+	if resized := h.resizeZeroed(old, len(kept), n, !h.cfg.static() && h.crowded(old, n)); resized != nil {
 		return resized, nil
 	}
 
 	// Fresh pages are zero already, and zeroing them would only raise RSS.
 	r := request{n: n, owner: header.Live, zero: n > depot.MaxLarge}
-	if n > old.Len && n-old.Len < n/8 && n > slab.MaxSize {
+	shrinks := n > 0 && n <= old.Len
+	switch {
+	case shrinks: // it can stay where it is, which is better than to leave for the Go heap
+		r.optional, r.move, r.offHeapOnly = true, true, !h.watchesAll() && h.Contains(b)
+	case n > slab.MaxSize && n-old.Len < n/8:
 		// Small steps must not each copy the block. Classes up to MaxLarge see to that by
 		// themselves. A sample cannot grow, and a block this large would often be one.
 		r.spare, r.unsampled = min(n/8, depot.ClassOf(n).Size()-n), true
 	}
-	if n > old.Len && old.class >= depot.FirstLarge && int64(n) <= h.cfg.Limit && !h.hasRoomFor(n) && !h.cfg.static() && !h.pressure.on.Load() {
-		// There may be room to grow once the caches have let go of the run's neighbours.
+	if h.cachesMayBlockGrowth(old, n) {
 		var f findings
-		h.enterPressure(&f)
+		h.pressFor(n, &f)
 		h.tell(&f)
-		if resized := h.resizeZeroed(old, len(kept), n); resized != nil {
+		if resized := h.resizeZeroed(old, len(kept), n, h.crowded(old, n)); resized != nil {
 			return resized, nil
 		}
 	}
 	moved, err := h.allocSlow(&r)
+	if isExhausted(err) && shrinks {
+		if resized := h.resizeZeroed(old, len(kept), n, true); resized != nil {
+			return resized, nil
+		}
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -64,26 +73,40 @@ func (h *Heap) Realloc(b []byte, n int) ([]byte, error) {
 	return h.replace(b, moved)
 }
 
+// cachesMayBlockGrowth reports whether old is a run with no room to move, which might grow
+// to n bytes in place once the caches have let go of its neighbours.
+func (h *Heap) cachesMayBlockGrowth(old liveBlock, n int) bool {
+	return old.class >= depot.FirstLarge && n > old.Len && int64(n) <= h.cfg.Limit && !h.hasRoomFor(n) &&
+		!h.cfg.static() && !h.pressure.on.Load() && !h.overLimit(n-old.Cap)
+}
+
 // Resize makes the block that b starts n bytes long, if that needs no move. Bytes past
 // its old length may hold anything. If it reports false, the block is as it was.
 func (h *Heap) Resize(b []byte, n int) ([]byte, bool) {
 	if cap(b) == 0 || n > mem.MaxSize {
 		return nil, false
 	}
-	old, class, verdict, _ := h.lookUp(mem.Addr(b), header.Live)
+	found, class, verdict, _ := h.lookUp(mem.Addr(b), header.Live)
 	if verdict != depot.OK {
 		return nil, false
 	}
-	if _, ok := h.resize(liveBlock{old, class}, n); !ok {
+	old := liveBlock{found, class}
+	if _, ok := h.resize(old, n, h.crowded(old, n)); !ok {
 		return nil, false
 	}
 	return mem.Bytes(old.Addr, n), true
 }
 
+// crowded reports whether the heap is too full to try moving old to a block of n bytes. A
+// block on the Go heap, or at a level that always moves it, is always worth a try.
+func (h *Heap) crowded(old liveBlock, n int) bool {
+	return !h.hasRoomFor(n) && !h.watchesAll() && h.pages.Contains(old.Addr)
+}
+
 // resizeZeroed is resize that zeroes all after the first kept bytes. It returns the
 // block, or nil.
-func (h *Heap) resizeZeroed(old liveBlock, kept, n int) []byte {
-	dirty, ok := h.resize(old, n)
+func (h *Heap) resizeZeroed(old liveBlock, kept, n int, anyWaste bool) []byte {
+	dirty, ok := h.resize(old, n, anyWaste)
 	if !ok {
 		return nil
 	}
@@ -92,14 +115,14 @@ func (h *Heap) resizeZeroed(old liveBlock, kept, n int) []byte {
 	return b
 }
 
-// resize makes old n bytes long in place, if that wastes little or the heap is full.
-// Only the first dirty bytes may then differ from zero.
-func (h *Heap) resize(old liveBlock, n int) (dirty int, ok bool) {
+// resize makes old n bytes long in place, if that wastes little or anyWaste is set. With
+// that set, any block can shrink. Only the first dirty bytes may then differ from zero.
+func (h *Heap) resize(old liveBlock, n int, anyWaste bool) (dirty int, ok bool) {
 	switch {
 	case n <= 0:
 		return 0, false
 	case old.Cap == 0:
-		return n, n == old.Len && !h.watchesAll() || n <= old.Len && h.shrinkSample(old.Addr, n)
+		return n, n == old.Len && !h.watchesAll() || anyWaste && h.shrinkWatched(old.Addr, n)
 	}
 	// A lent block leaves its class only by ending the loan, so that it counts where it belongs.
 	grows := n >= old.Len && n <= old.Cap && old.Gap == 0
@@ -109,14 +132,16 @@ func (h *Heap) resize(old liveBlock, n int) (dirty int, ok bool) {
 	_ = h.gate.shared(func() {
 		switch like := old.request(n); {
 		case old.class == 0:
-			if ok = grows && h.fallback.SetLen(old.Addr, n); ok {
+			if ok = n <= old.Cap && (grows || anyWaste || n >= old.Cap-old.Cap/8) && h.fallback.SetLen(old.Addr, n); ok {
 				h.depots[depot.ClassOf(old.Cap)].ResizeExternal(n - old.Len)
 			}
 		case grows:
 			ok = d.SetLen(old.Addr, n)
 		case old.class.Small():
-			ok = n <= old.Cap && (like.padded() == old.class-old.Gap || !h.hasRoomFor(n)) && d.SetLen(old.Addr, n)
-		case n > slab.MaxSize || n%h.pages.PageSize() == 0 || !h.hasRoomFor(n):
+			ok = n <= old.Cap && (like.padded() == old.class-old.Gap || anyWaste) && d.SetLen(old.Addr, n)
+		case !anyWaste && h.cfg.static() && depot.ClassOf(n) != old.class && h.pages.SpanAt(old.Addr).Pinned:
+			// It would keep a listed block from the class that it has left.
+		case n > slab.MaxSize || n%h.pages.PageSize() == 0 || anyWaste:
 			dirty, ok = h.resizeRun(old, n)
 		}
 	})

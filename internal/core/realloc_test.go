@@ -1,6 +1,7 @@
 package core
 
 import (
+	"fmt"
 	"math/bits"
 	"testing"
 
@@ -134,4 +135,75 @@ func TestTheLargestBlocksFitIn32Bits(t *testing.T) {
 		require.ErrorIs(t, err, ErrExhausted) // the process may have no such gap
 	}
 	freeAll(t, h, b)
+}
+
+func TestShrinkingNeverFails(t *testing.T) {
+	for name, cfg := range map[string]Config{
+		"at the limit":          {Limit: 1 << 20, NoFallback: true},
+		"at the fallback limit": {Limit: 1, FallbackLimit: 1 << 20},
+		"at both limits":        {Limit: 1 << 20, FallbackLimit: 1 << 20},
+		"static":                {Prealloc: []Prealloc{{64, 2}, {5000, 2}, {300 << 10, 2}}, NoFallback: true},
+		"the OS refuses":        {NoFallback: true},
+	} {
+		for _, level := range []debug.Config{
+			off, {Level: debug.Sampled, SampleBytes: 1}, {Level: debug.Full}, {Level: debug.Full, GoHeap: true}, {Level: debug.Guard},
+		} {
+			if level.GoHeap && cfg.Limit == 0 {
+				continue // it would never be full
+			}
+			t.Run(fmt.Sprintf("%s/%v/%v", name, level.Level, level.GoHeap), func(t *testing.T) {
+				cfg.Debug = level
+				h, os := testHeapOnFakeOS(t, cfg)
+				blocks := [][]byte{mustAlloc(t, h, 300<<10), mustAlloc(t, h, 5000), mustAlloc(t, h, 64)}
+				os.FailWhen(func(op string, _ uintptr) bool { return op == "Commit" && cfg.Limit == 0 })
+				var filler [][]byte
+				for i, b := range blocks {
+					for _, n := range []int{len(b), len(b) - 1, len(b) / 2, 10} {
+						for _, size := range []int{64 << 10, 5000, 1000, n, 1} {
+							filler = append(filler, fill(t, h, size)...)
+						}
+						payload.Fill(b, 1)
+						before := h.Stats()
+						shrunk, err := h.Realloc(b, n)
+						require.NoError(t, err, "from %d bytes to %d", len(b), n)
+						require.True(t, cap(shrunk) == n && payload.Holds(shrunk, 1))
+						after := h.Stats()
+						require.EqualValues(t, len(b)-n, before.LiveBytes-after.LiveBytes)
+						require.Equal(t, before.Failed, after.Failed)
+						b, blocks[i] = shrunk, shrunk
+					}
+				}
+				os.FailWhen(nil)
+				freeAll(t, h, append(filler, blocks...)...)
+				require.Zero(t, h.Stats().LiveBytes+h.Stats().FallbackBytes)
+				freeAll(t, h, mustAlloc(t, h, 300<<10))
+			})
+		}
+	}
+}
+
+func TestAFallbackBlockMovesOnlyToShrinkByMuch(t *testing.T) {
+	h := testHeap(t, Config{Limit: 1, FallbackLimit: 2 << 20, Debug: off})
+	b := mustAlloc(t, h, 1<<20)
+	for _, c := range []struct {
+		n     int
+		moves bool
+	}{{1<<20 - 1, false}, {1000, true}} {
+		shrunk, err := h.Realloc(b, c.n)
+		require.NoError(t, err)
+		require.Equal(t, c.moves, mem.Addr(shrunk) != mem.Addr(b))
+		b = shrunk
+	}
+	freeAll(t, h, b, mustAlloc(t, h, 2<<20-1000))
+}
+
+func TestShrinkingIsNoAllocationToFail(t *testing.T) {
+	h := testHeap(t, Config{Debug: atFull})
+	b := mustAlloc(t, h, 100)
+	h.FailAlloc(1)
+	shrunk, err := h.Realloc(b, 50)
+	require.NoError(t, err)
+	require.NotEqual(t, mem.Addr(b), mem.Addr(shrunk))
+	require.ErrorIs(t, second(h.Alloc(1)), ErrExhausted)
+	freeAll(t, h, shrunk)
 }

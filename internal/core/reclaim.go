@@ -87,6 +87,9 @@ func (h *Heap) takeHoards(class depot.Class, n int, f *findings) {
 	if !h.caches.MayHoard() || !h.depots[class].MustCommit(n) {
 		return
 	}
+	if h.outsized(n) && int64(n) > min(h.pages.Held(), h.pages.Spare()) {
+		return // no hoard is so large, or the request may be hopeless
+	}
 	if hoards := h.caches.Hoards(proc.Current()); len(hoards) > 0 && !proc.StopsTheWorld() {
 		_ = h.drainCaches(func(sink cache.Sink) { h.caches.TakeHoards(hoards, sink) }, f) // damage goes to OnFault
 	}

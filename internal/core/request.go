@@ -25,7 +25,7 @@ type request struct {
 
 	offHeapOnly bool // it does not fall back
 	optional    bool // a refusal is not counted as a failure
-	move        bool // it is for Relocate
+	move        bool // it is for a block that may also stay where it is
 	unsampled   bool
 }
 

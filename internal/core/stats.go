@@ -1,6 +1,9 @@
 package core
 
-import "github.com/offheap/offheap/internal/depot"
+import (
+	"github.com/offheap/offheap/internal/cache"
+	"github.com/offheap/offheap/internal/depot"
+)
 
 // Stats is offheap.Stats, which documents the fields.
 type Stats struct {
@@ -36,15 +39,20 @@ func (h *Heap) Stats() Stats {
 // Totals is Stats without Classes, and makes no Go allocation.
 func (h *Heap) Totals() Stats { return h.tally(nil) }
 
-// tally returns the statistics without Classes. Unless rows is nil, it fills them in
-// by class.
-func (h *Heap) tally(rows *[depot.NumClasses]ClassStats) Stats {
-	var depots [depot.NumClasses]depot.Stats
-	cached := h.caches.Totals(func() {
+// readCounts fills in the depots' counts, and returns those of the caches.
+func (h *Heap) readCounts(depots *[depot.NumClasses]depot.Stats) cache.Totals {
+	return h.caches.Totals(func() {
 		for c := range depots {
 			depots[c] = h.depots[c].Stats()
 		}
 	})
+}
+
+// tally returns the statistics without Classes. Unless rows is nil, it fills them in
+// by class.
+func (h *Heap) tally(rows *[depot.NumClasses]ClassStats) Stats {
+	var depots [depot.NumClasses]depot.Stats
+	cached := h.readCounts(&depots)
 	u := h.pages.Usage()
 	s := Stats{
 		LiveBytes: cached.LiveBytes,

@@ -112,8 +112,9 @@ func (d *Depot) Audit(cached Cached) (Census, error) {
 
 // inTrays returns the blocks of the trays, which are closed.
 func (d *Depot) inTrays() (blocks []uintptr) {
-	for i := range d.trays {
-		blocks = append(blocks, d.trays[i].blocks[:d.trays[i].len]...)
+	trays := d.allTrays()
+	for i := range trays {
+		blocks = append(blocks, trays[i].blocks[:trays[i].len]...)
 	}
 	return blocks
 }

@@ -26,9 +26,9 @@ type Depot struct {
 	class   Class
 	key     header.Key
 	pages   *pages.Heap
-	stride  int         // of a small class: a block with its header
-	stocked atomic.Bool // see publish
-	trays   []tray      // nil until the heap is first under pressure
+	stride  int                    // of a small class: a block with its header
+	stocked atomic.Bool            // see publish
+	trays   atomic.Pointer[[]tray] // nil until the heap is first under pressure
 	_       [64]byte
 	failed  atomic.Int64
 	growMu  sync.Mutex // held, without mu, while a slab is fetched

@@ -103,7 +103,7 @@ func (d *Depot) shelve(s *pages.Span, addr uintptr) (sound bool) {
 	s.Slab.Free.Push(d.key, addr)
 	d.out--
 	d.rerank(s)
-	if d.trays != nil && onlyInTrays(s) {
+	if d.trays.Load() != nil && onlyInTrays(s) {
 		d.mustCollect = true
 	}
 	if s.Out != 0 || s.Pinned {

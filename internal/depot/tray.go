@@ -31,21 +31,29 @@ type tray struct {
 	_                [8]byte
 }
 
-// tray returns the tray for a processor, or nil.
-func (d *Depot) tray(proc int) *tray {
-	if len(d.trays) == 0 {
-		return nil
+func (d *Depot) allTrays() []tray {
+	if trays := d.trays.Load(); trays != nil {
+		return *trays
 	}
-	return &d.trays[proc&(len(d.trays)-1)]
+	return nil
 }
 
-// AddTrays gives a small class n closed trays, a power of two, unless it has some. It
-// must come before any call of FromTray, ToTray or Refusal.
+// tray returns the tray for a processor, or nil.
+func (d *Depot) tray(proc int) *tray {
+	trays := d.allTrays()
+	if len(trays) == 0 {
+		return nil
+	}
+	return &trays[proc&(len(trays)-1)]
+}
+
+// AddTrays gives a small class n closed trays, a power of two, unless it has so many. Any
+// that it has must be closed and empty. A Refusal that overlaps this call may be wrong.
 func (d *Depot) AddTrays(n int) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.trays == nil {
-		d.trays = make([]tray, n)
+	if len(d.allTrays()) < n {
+		d.trays.Store(new(make([]tray, n)))
 	}
 }
 
@@ -69,12 +77,13 @@ func (d *Depot) CloseTrays() {
 
 // withTrays calls f for each tray, with all of them locked. It needs mu.
 func (d *Depot) withTrays(f func(*tray)) {
-	for i := range d.trays {
-		d.trays[i].mu.Lock()
+	trays := d.allTrays()
+	for i := range trays {
+		trays[i].mu.Lock()
 	}
-	for i := range d.trays {
-		f(&d.trays[i])
-		d.trays[i].mu.Unlock()
+	for i := range trays {
+		f(&trays[i])
+		trays[i].mu.Unlock()
 	}
 }
 
@@ -164,8 +173,9 @@ func onlyInTrays(s *pages.Span) bool { return s.Out > 0 && s.InTrays.Add(0) >= s
 // emptyTrays returns a sum that changes with any tray's emptiness, and whether all were
 // seen to be empty. It takes no lock.
 func (d *Depot) emptyTrays() (turns uint32, empty bool) {
-	for i := range d.trays {
-		n := d.trays[i].turns.Load()
+	trays := d.allTrays()
+	for i := range trays {
+		n := trays[i].turns.Load()
 		if n%2 == 1 {
 			return 0, false
 		}

@@ -77,9 +77,17 @@ func (t *Table) Admit(n, align int) error {
 	return err
 }
 
-// Dismiss counts an admitted block as freed.
-func (t *Table) Dismiss(n, align int) {
-	t.refund(n, align)
+// Resized counts an admitted block as delta bytes longer. Its charge stays.
+func (t *Table) Resized(delta int) {
+	sh := &t.shards[0]
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	sh.bytes += int64(delta)
+}
+
+// Dismiss counts a block of n bytes as freed, which had room bytes when it was admitted.
+func (t *Table) Dismiss(n, room, align int) {
+	t.refund(room, align)
 	sh := &t.shards[0]
 	sh.mu.Lock()
 	defer sh.mu.Unlock()

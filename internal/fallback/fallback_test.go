@@ -109,7 +109,7 @@ func TestAlignmentCountsAgainstTheLimit(t *testing.T) {
 			require.ErrorIs(t, table.Admit(100, align), errLimit)
 			require.EqualValues(t, 100*want, usage(&table)[1])
 			for range want {
-				table.Dismiss(100, align)
+				table.Dismiss(100, 100, align)
 			}
 		}
 		require.Equal(t, [3]int64{0, 0, 4 * int64(want)}, usage(&table))

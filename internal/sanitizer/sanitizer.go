@@ -213,7 +213,7 @@ func (s *Sanitizer) Free(addr uintptr, sizeHint int, owner header.State, found *
 	b.state, b.freed = header.Free, site
 	s.count(b, -1)
 	if b.admitted != nil {
-		b.admitted.Dismiss(b.size, b.align)
+		b.admitted.Dismiss(b.size, b.firstSize, b.align)
 	}
 	s.announce(b)
 	s.detain(b, found)
@@ -231,15 +231,18 @@ func (s *Sanitizer) Inspect(addr uintptr, owner header.State) (_ depot.Block, ok
 	return depot.Block{}, false
 }
 
-// Shrink cuts the live sample at addr to n bytes in place, and reports whether it did.
+// Shrink cuts the live block at addr to n bytes in place, and reports whether it did.
 func (s *Sanitizer) Shrink(addr uintptr, n int) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	b := s.blocks.at(addr)
-	if b == nil || b.state != header.Live || b.home != inPages || n > b.size {
+	if b == nil || b.state != header.Live || n > b.size {
 		return false
 	}
 	s.depotOf(b).ResizeExternal(n - b.size)
+	if b.admitted != nil {
+		b.admitted.Resized(n - b.size)
+	}
 	b.size = n
 	b.paint()
 	s.announce(b)
