@@ -39,6 +39,7 @@ func (h *Heap) initSanitizer() {
 		h.sanitizer = sanitizer.New(h.cfg.Debug, sanitizer.Heap{
 			Pages: &h.pages, Depots: h.depots[:], Fallback: &h.fallback, OS: h.env.OS,
 			Limit: h.cfg.Limit, Headroom: h.cfg.Headroom, Static: h.cfg.static(),
+			Hopeless: func(n int) bool { return h.tooLarge(n, h.pages.Refusal(n)) },
 		})
 	}
 }

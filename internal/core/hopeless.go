@@ -20,11 +20,17 @@ func (h *Heap) outsized(n int) bool { return n > depot.MaxLarge || int64(n) > h.
 // hopeless reports whether a request for n bytes of the class, which has met the shortage,
 // would fail even with every free block reclaimed. In doubt it says no.
 func (h *Heap) hopeless(class depot.Class, n int, shortage error) bool {
+	if h.cfg.static() { // it has only its listed blocks, and its headroom
+		return int64(n) > h.pages.Usage().Committed-h.idler.pinned && h.depots[class].Stats().Usable == 0
+	}
+	return h.tooLarge(n, shortage)
+}
+
+// tooLarge is hopeless by the size alone.
+func (h *Heap) tooLarge(n int, shortage error) bool {
 	switch {
 	case h.cfg.Limit != 0 && int64(n) > h.cfg.Limit:
 		return true
-	case h.cfg.static(): // it has only its listed blocks, and its headroom
-		return int64(n) > h.pages.Usage().Committed-h.idler.pinned && h.depots[class].Stats().Usable == 0
 	case !h.outsized(n):
 		return false // the heap is full, and under pressure it refuses faster
 	case errors.Is(shortage, pages.ErrLimit):
@@ -43,7 +49,11 @@ func (h *Heap) overLimit(n int) bool { return int64(n) > h.cfg.Limit-h.leastLive
 // allocated in another may show in both. So it takes two, and supposes that each call
 // between them took a block away.
 func (h *Heap) leastLive() (bytes int64) {
-	before, after := h.readHoldings(), h.readHoldings()
+	before := h.readHoldings()
+	if h.sanitizer != nil {
+		bytes = h.sanitizer.LiveBytes()
+	}
+	after := h.readHoldings()
 	for c := depot.Class(1); c < depot.NumClasses; c++ {
 		switch calls := after[c].calls - before[c].calls; {
 		case c < depot.FirstHuge:

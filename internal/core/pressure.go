@@ -94,7 +94,10 @@ func (h *Heap) noteShortage(n int) *stripe {
 // them turns the caches back on.
 func (h *Heap) noteServed(s *stripe) {
 	p := &h.pressure
-	if s.served.Add(1)%calmRequests == 0 && (h.env.Clock.Now()-time.Duration(p.since.Load())).Abs() >= time.Duration(p.least.Load()) {
+	if s.served.Add(1)%calmRequests != 0 {
+		return
+	}
+	if lasted := (h.env.Clock.Now() - time.Duration(p.since.Load())).Abs(); lasted >= time.Duration(p.least.Load()) {
 		_ = h.exclusively(func([]*cache.Local) { p.on.Store(false) }) // nothing to do once closed
 	}
 }

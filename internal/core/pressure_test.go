@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/offheap/offheap/debug"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/internal/proc"
 )
@@ -248,4 +249,19 @@ func TestLeastLiveIsNeverTooHigh(t *testing.T) {
 	mover.Wait()
 	freeAll(t, h, b)
 	require.LessOrEqual(t, most, int64(n))
+}
+
+func TestAHopelessRequestLeavesTheQuarantine(t *testing.T) {
+	atEachLevel(t, func(t *testing.T, level debug.Config) {
+		h := testHeap(t, Config{Limit: 8 << 20, NoFallback: true, Debug: level})
+		live := mustAlloc(t, h, 4<<20)
+		freeAll(t, h, mustAlloc(t, h, 100<<10))
+		held := h.pages.Held()
+		for _, n := range []int{5 << 20, 1 << 30} {
+			require.ErrorIs(t, second(h.AllocRaw(n)), ErrExhausted)
+			require.Equal(t, held, h.pages.Held(), "after a request for %d bytes", n)
+		}
+		require.Zero(t, h.pressure.rounds.Load())
+		freeAll(t, h, live)
+	})
 }

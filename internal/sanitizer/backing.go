@@ -32,7 +32,8 @@ func (s *Sanitizer) back(b *block, r Request, found *Findings) (dirty int, err e
 	} else {
 		dirty, err = s.backOffHeap(b, r, found)
 		// The oldest blocks go first, and only until one has made room.
-		for err != nil && !errors.Is(err, depot.ErrDamaged) && s.evictMapped(found) {
+		evicting := err != nil && s.worthEvicting(r)
+		for evicting && err != nil && !errors.Is(err, depot.ErrDamaged) && s.evictMapped(found) {
 			dirty, err = s.backOffHeap(b, r, found)
 		}
 	}

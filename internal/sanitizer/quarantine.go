@@ -105,6 +105,11 @@ func (s *Sanitizer) evict(q *quarantine, found *Findings) {
 	s.release(b, found)
 }
 
+// worthEvicting reports whether the quarantine might make room for r, which has found none.
+func (s *Sanitizer) worthEvicting(r Request) bool {
+	return (s.freed.large.first != nil || s.freed.small.first != nil) && !s.heap.Hopeless(r.Size)
+}
+
 // evictMapped evicts one block that is off heap, or reports that there is none.
 func (s *Sanitizer) evictMapped(found *Findings) bool {
 	for _, q := range [...]*quarantine{&s.freed.large, &s.freed.small} {

@@ -36,6 +36,9 @@ type Heap struct {
 
 	Limit, Headroom int64
 	Static          bool // it must not call the OS
+
+	// Hopeless reports whether n bytes would be refused even with the quarantine empty.
+	Hopeless func(n int) bool
 }
 
 // A Sanitizer is safe for concurrent use. The caller of a method that may change
@@ -48,6 +51,7 @@ type Sanitizer struct {
 
 	goHeap             fallback.Table // applies the heap's Limit under Config.GoHeap
 	guarded, unguarded atomic.Int64   // live blocks
+	liveBytes          atomic.Int64   // of the live blocks' backings that are off heap
 	untilFailure       atomic.Int64   // see FailAlloc
 
 	// mu guards the fields below, the records, and all of each backing but a live
@@ -137,11 +141,13 @@ func (s *Sanitizer) Sample(r Request, found *Findings) []byte {
 		}
 		// A heap at its limit may have no pages but those of freed samples. Were they
 		// left in quarantine, sampling would die out just when a profile is wanted.
-		for {
-			if dirty, ok = s.backWithPages(b, r, false); ok || !s.evictMapped(found) {
-				return dirty, ok
-			}
+		if dirty, ok = s.backWithPages(b, r, false); ok || !s.worthEvicting(r) {
+			return dirty, ok
 		}
+		for !ok && s.evictMapped(found) {
+			dirty, ok = s.backWithPages(b, r, false)
+		}
+		return dirty, ok
 	})
 }
 
@@ -186,6 +192,9 @@ func (s *Sanitizer) depotOf(b *block) *depot.Depot { return &s.heap.Depots[b.cla
 // count adds b to the statistics, or with a sign of -1 takes it out.
 func (s *Sanitizer) count(b *block, sign int) {
 	s.depotOf(b).CountExternal(sign * b.size)
+	if b.home != inGoHeap {
+		s.liveBytes.Add(int64(sign * b.extent))
+	}
 	switch {
 	case b.guarded:
 		s.guarded.Add(int64(sign))
@@ -278,6 +287,9 @@ func (s *Sanitizer) Close() (damage []*debug.Report) {
 	s.guards.refund(s.guards.used)
 	return damage
 }
+
+// LiveBytes returns the memory off heap that live blocks take. It takes no lock.
+func (s *Sanitizer) LiveBytes() int64 { return s.liveBytes.Load() }
 
 // Guarded returns how many live blocks have guard pages, and how many should
 // but do not.
