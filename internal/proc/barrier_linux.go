@@ -32,10 +32,16 @@ func provesItself(call func(cmd, flags uintptr) (uintptr, unix.Errno)) bool {
 	_, withBadFlags := call(cmdPrivateExpedited, 1<<30)
 	_, registering := call(cmdRegister, 0)
 	_, calling := call(cmdPrivateExpedited, 0)
-	return withBadFlags == unix.EINVAL && registering == 0 && calling == 0
+	return withBadFlags == unix.EINVAL && registering == 0 && (calling == 0 || calling == unix.ENOMEM)
 }
 
-func osBarrier() bool {
-	_, errno := membarrier(cmdPrivateExpedited, 0)
-	return errno == 0
+func callBarrier() error {
+	switch _, errno := membarrier(cmdPrivateExpedited, 0); errno {
+	case 0:
+		return nil
+	case unix.ENOMEM:
+		return errBusy
+	default:
+		return errno
+	}
 }

@@ -2,5 +2,7 @@
 
 package proc
 
+import "errors"
+
 func registerBarrier() bool { return false }
-func osBarrier() bool       { return false }
+func callBarrier() error    { return errors.ErrUnsupported }

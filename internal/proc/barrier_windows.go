@@ -10,7 +10,7 @@ func registerBarrier() bool {
 	return !wine && flushWriteBuffers.Find() == nil
 }
 
-func osBarrier() bool {
+func callBarrier() error {
 	_, _, _ = flushWriteBuffers.Call() // it has no result, and cannot fail
-	return true
+	return nil
 }

@@ -2,7 +2,6 @@ package proc
 
 import (
 	"runtime"
-	"sync"
 	"sync/atomic"
 )
 
@@ -12,26 +11,8 @@ type Busy struct{ flag uint32 }
 // An Epoch is a moment, counted in the barriers that began before it.
 type Epoch uint64
 
-var (
-	begun, ended atomic.Uint64 // the number of the latest barrier to do so
-
-	hasBarrier = sync.OnceValue(registerBarrier)
-	prepare    = sync.OnceFunc(func() { go hasBarrier() })
-
-	// WithoutOSBarrier makes Wait act as if the OS had no barrier. Only tests set it.
-	WithoutOSBarrier atomic.Bool
-)
-
-// Prepare asks the OS for its barrier in the background, which can take
-// milliseconds, so that the first Wait need not.
-func Prepare() {
-	if !fenced {
-		prepare()
-	}
-}
-
-// StopsTheWorld reports whether Wait must stop every goroutine for an instant.
-func StopsTheWorld() bool { return !fenced && (WithoutOSBarrier.Load() || !hasBarrier()) }
+// The number of the latest barrier to have begun, to have ended, and to have stopped the world.
+var begun, ended, stopped atomic.Uint64
 
 // Mark returns the present Epoch.
 func Mark() Epoch { return Epoch(begun.Load()) }
@@ -52,8 +33,8 @@ func Wait(closed Epoch, flags []*Busy, pinned bool) {
 		}
 	}
 	// Exit is a plain store, which may overtake the writes before it. But a pinned
-	// goroutine cannot be stopped, so it had left when the world stopped.
-	if !storesInOrder && (!pinned || !StopsTheWorld()) {
+	// goroutine cannot be stopped, so it had left if the world has stopped since.
+	if !storesInOrder && (!pinned || stopped.Load() <= uint64(closed)) {
 		barrier()
 	}
 }
@@ -61,9 +42,10 @@ func Wait(closed Epoch, flags []*Busy, pinned bool) {
 // barrier has the effect of a memory fence on every thread.
 func barrier() {
 	n := begun.Add(1)
-	if StopsTheWorld() || !osBarrier() {
+	if StopsTheWorld() || !system.run() {
 		var m runtime.MemStats
 		runtime.ReadMemStats(&m) // the cheapest call that stops the world
+		stopped.Store(n)
 	}
 	ended.Store(n) // if this hides a later one, that only costs a barrier
 }

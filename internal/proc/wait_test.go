@@ -13,7 +13,7 @@ import (
 
 // withEachBarrier runs test with the barrier that the OS has, and without.
 func withEachBarrier(t *testing.T, test func(*testing.T)) {
-	Prepare()
+	<-Prepare()
 	t.Run("OS", test)
 	WithoutOSBarrier.Store(true)
 	defer WithoutOSBarrier.Store(false)
@@ -59,19 +59,18 @@ func TestWaitersShareABarrier(t *testing.T) {
 	})
 }
 
-func TestTheWorldStopsOnlyWithoutAnOSBarrier(t *testing.T) {
-	stops := func() (n uint64) {
-		sample := []metrics.Sample{{Name: "/sched/pauses/total/other:seconds"}}
-		metrics.Read(sample)
-		for _, count := range sample[0].Value.Float64Histogram().Counts {
-			n += count
-		}
-		return n
+func worldStops() (n uint64) {
+	sample := []metrics.Sample{{Name: "/sched/pauses/total/other:seconds"}}
+	metrics.Read(sample)
+	for _, count := range sample[0].Value.Float64Histogram().Counts {
+		n += count
 	}
+	return n
+}
+
+func TestTheWorldStopsOnlyWithoutAnOSBarrier(t *testing.T) {
 	withEachBarrier(t, func(t *testing.T) {
-		before := stops()
-		Wait(Mark(), []*Busy{{}}, true)
-		require.Equal(t, StopsTheWorld(), stops() > before)
+		require.Equal(t, StopsTheWorld(), waitStops())
 		require.True(t, fenced || StopsTheWorld() || !WithoutOSBarrier.Load())
 	})
 }
