@@ -5,6 +5,7 @@ package core
 import (
 	"math/bits"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -108,4 +109,25 @@ func TestMemoryThatStaysProtectedIsNotReused(t *testing.T) {
 	os.FailWhen(nil)
 	require.NoError(t, h.Trim())
 	require.Zero(t, h.Stats().Committed)
+}
+
+func TestWhereMarkersAreRefusedProtectOrPoisonTakesOver(t *testing.T) {
+	for name, refused := range map[string][]string{"Protect": {"MarkGuard"}, "poison": {"MarkGuard", "Protect"}} {
+		t.Run(name, func(t *testing.T) {
+			os := fakeos.NewStrict(System)
+			os.Markers = true
+			h, err := newHeap(Config{Debug: atGuard, ReleaseAfter: -1}, os)
+			require.NoError(t, err)
+			sound, misused := mustAlloc(t, h, 4*os.PageSize()), mustAlloc(t, h, 4*os.PageSize())
+			os.FailWhen(func(op string, _ uintptr) bool { return slices.Contains(refused, op) })
+			freeAll(t, h, sound, misused)
+			require.NoError(t, h.Verify())
+
+			err = debug.Catch(func() { misused[len(misused)-1] = 1 })
+			require.Equal(t, name == "poison", err == nil)
+			require.ErrorIs(t, join(err, h.Trim()), errs.ErrUseAfterFree)
+			require.Zero(t, h.Stats().Committed)
+			require.NoError(t, h.Close())
+		})
+	}
 }

@@ -130,26 +130,24 @@ func (s *Sanitizer) backWithPages(b *block, r Request, guarded bool) (dirty int,
 		return 0, false
 	}
 	page := s.heap.Pages.PageSize()
-	tail, guard := mem.RoundUp(r.Size+minZone, r.Align), 0
+	tail, closed := mem.RoundUp(r.Size+minZone, r.Align), 0
 	if guarded {
-		tail, guard = mem.RoundUp(r.Size, r.Align), page
+		tail, closed = mem.RoundUp(r.Size, r.Align), page
 	}
 	open := mem.RoundUp(front+tail, page)
-	if !s.canSpare(open+guard, guarded) || guarded && !s.guards.reserve() {
+	if !s.canSpare(open+closed, guarded) || guarded && !s.guards.available() {
 		return 0, false
 	}
 
-	run, dirty, err := s.heap.Pages.Alloc(open + guard)
-	if err == nil && guarded {
-		if err = s.guards.raise(run.Base+uintptr(open), guard); err != nil {
-			s.heap.Pages.Free(run)
-		}
-	}
+	run, dirty, err := s.heap.Pages.Alloc(open + closed)
 	if err != nil {
-		if guarded {
-			s.guards.refund(1)
-		}
 		return 0, false
+	}
+	if guarded {
+		if b.guard, ok = s.guards.raise(run.Base+uintptr(open), page); !ok {
+			s.heap.Pages.Free(run)
+			return 0, false
+		}
 	}
 	s.runBytes += int64(run.Size)
 	b.home, b.run, b.guarded, b.base, b.extent = inPages, run, guarded, run.Base, int(run.Size)
@@ -182,13 +180,11 @@ func (s *Sanitizer) release(b *block, found *Findings) {
 		}
 	case inPages:
 		withdraw(b)
-		if b.guarded {
-			if err := s.guards.lift(b.base, b.extent); err != nil {
-				s.stuck, s.whyStuck = append(s.stuck, b), err
-				return
-			}
-			s.guards.refund(1)
+		if err := s.guards.lift(b.guard, b.base, b.extent); err != nil {
+			s.stuck, s.whyStuck = append(s.stuck, b), err
+			return
 		}
+		s.guards.refund(&b.guard)
 		s.runBytes -= int64(b.extent)
 		s.heap.Pages.Free(b.run)
 	}

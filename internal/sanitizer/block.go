@@ -38,7 +38,9 @@ type block struct {
 	state     header.State // its owner's, or header.Free
 
 	home    home
-	guarded bool    // a guard page starts at end; once freed, all of it is guarded
+	guarded bool // a guard page starts at end
+	sealed  bool // it is freed, and its guard covers all of it
+	guard   guard
 	base    uintptr // of the backing
 	extent  int     // the backing's size
 	end     uintptr // of the last red zone
@@ -83,13 +85,12 @@ func (b *block) paint() {
 
 // intact reports whether the header, the red zones and any poison are as written.
 func (b *block) intact() bool {
-	freed := b.isFreed()
-	if freed && b.guarded {
+	if b.sealed {
 		return true // nothing can touch it
 	}
 	outer, hdr, before, data, after := b.parts()
 	return red.covers(outer) && [header.Size]byte(hdr) == b.header() && red.covers(before) &&
-		(!freed || poison.covers(data)) && red.covers(after)
+		(!b.isFreed() || poison.covers(data)) && red.covers(after)
 }
 
 // A pattern is a run of one byte, to copy from and compare with.

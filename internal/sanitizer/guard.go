@@ -10,7 +10,8 @@ type OS interface {
 	// Unprotect undoes Protect, on any pages of the range that have it.
 	Unprotect(addr, n uintptr) error
 
-	// HasGuardMarkers reports whether the next two work.
+	// HasGuardMarkers reports whether the next two work. MarkGuard may still refuse a
+	// range, as Linux does if it is locked.
 	HasGuardMarkers() bool
 	// MarkGuard is like Protect, but splits no mapping and discards the contents.
 	MarkGuard(addr, n uintptr) error
@@ -24,41 +25,71 @@ const maxProtected = 8192
 
 var protected atomic.Int64
 
-// guards makes and counts one heap's guard pages.
+// A guard records the means by which parts of one backing are inaccessible.
+type guard struct{ marked, protected bool }
+
+// guards makes one heap's guards.
 type guards struct {
-	os   OS
-	used int // blocks
+	os        OS
+	protected int64 // its share of the process's count
 }
 
-// reserve reports whether one more block may have a guard, and if so counts it.
-func (g *guards) reserve() bool {
-	if !g.os.HasGuardMarkers() && protected.Add(1) > maxProtected {
+// available reports whether one more block is likely to get a guard.
+func (gs *guards) available() bool { return protected.Load() < maxProtected || gs.os.HasGuardMarkers() }
+
+// raise returns a new guard on the page at addr, or false if the OS gives none.
+func (gs *guards) raise(addr uintptr, page int) (g guard, ok bool) {
+	if gs.os.HasGuardMarkers() && gs.os.MarkGuard(addr, uintptr(page)) == nil {
+		return guard{marked: true}, true
+	}
+	if !gs.protect(&g, addr, page) {
+		gs.refund(&g)
+	}
+	return g, g.protected
+}
+
+// extend makes g cover n more bytes at addr, and reports whether it could. If not, it may
+// cover some of them.
+func (gs *guards) extend(g *guard, addr uintptr, n int) bool {
+	return g.marked && gs.os.MarkGuard(addr, uintptr(n)) == nil || gs.protect(g, addr, n)
+}
+
+func (gs *guards) protect(g *guard, addr uintptr, n int) bool {
+	if !g.protected {
+		if protected.Add(1) > maxProtected {
+			protected.Add(-1)
+			return false
+		}
+		g.protected = true
+		gs.protected++
+	}
+	return gs.os.Protect(addr, uintptr(n)) == nil
+}
+
+// lift makes n of the bytes that g may cover accessible.
+func (gs *guards) lift(g guard, addr uintptr, n int) error {
+	if g.protected {
+		if err := gs.os.Unprotect(addr, uintptr(n)); err != nil {
+			return err
+		}
+	}
+	if g.marked {
+		return gs.os.UnmarkGuard(addr, uintptr(n))
+	}
+	return nil
+}
+
+// refund stops counting a guard that covers nothing.
+func (gs *guards) refund(g *guard) {
+	if g.protected {
+		gs.protected--
 		protected.Add(-1)
-		return false
 	}
-	g.used++
-	return true
+	*g = guard{}
 }
 
-// refund undoes n reserves.
-func (g *guards) refund(n int) {
-	if g.used -= n; n > 0 && !g.os.HasGuardMarkers() {
-		protected.Add(-int64(n))
-	}
-}
-
-// raise makes n bytes at addr inaccessible. If it fails, some pages may be so.
-func (g *guards) raise(addr uintptr, n int) error {
-	if g.os.HasGuardMarkers() {
-		return g.os.MarkGuard(addr, uintptr(n))
-	}
-	return g.os.Protect(addr, uintptr(n))
-}
-
-// lift makes n bytes at addr accessible.
-func (g *guards) lift(addr uintptr, n int) error {
-	if g.os.HasGuardMarkers() {
-		return g.os.UnmarkGuard(addr, uintptr(n))
-	}
-	return g.os.Unprotect(addr, uintptr(n))
+// refundAll is for a heap that is about to unmap its memory.
+func (gs *guards) refundAll() {
+	protected.Add(-gs.protected)
+	gs.protected = 0
 }

@@ -85,10 +85,17 @@ func (s *Sanitizer) detain(b *block, found *Findings) {
 	q.push(b)
 }
 
-// seal makes an access to a freed block show, and reports whether it could.
+// seal makes an access to a freed block show, and reports whether it could. A block that
+// the OS will not guard is poisoned, like one that never had a guard.
 func (s *Sanitizer) seal(b *block) bool {
-	if b.guarded {
-		return s.guards.raise(b.base, int(b.end-b.base)) == nil
+	if open := int(b.end - b.base); b.guarded {
+		if b.sealed = s.guards.extend(&b.guard, b.base, open); b.sealed {
+			return true
+		}
+		if s.guards.lift(b.guard, b.base, open) != nil {
+			return false
+		}
+		b.paint() // a marker discards what its page held
 	}
 	poison.fill(b.bytes())
 	return true

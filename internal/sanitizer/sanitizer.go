@@ -284,7 +284,7 @@ func (s *Sanitizer) Close() (damage []*debug.Report) {
 	damage = s.checkAll()
 	s.withdrawAll()
 	s.blocks, s.freed, s.stuck = table{}, quarantines{}, nil
-	s.guards.refund(s.guards.used)
+	s.guards.refundAll()
 	return damage
 }
 
