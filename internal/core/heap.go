@@ -62,7 +62,7 @@ func New(cfg Config, env Env) (_ *Heap, err error) {
 		KeepRegions: bits.UintSize < 64,
 	}
 	if cfg.HugePages {
-		pagesCfg.Step = 2 << 20
+		pagesCfg.HugePage = env.OS.HugePageSize()
 	}
 	h.pages.Init(pagesCfg)
 	h.caches.Init(cache.Config{

@@ -12,6 +12,7 @@ import (
 	"os/exec"
 	"runtime"
 	rtdebug "runtime/debug"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -20,33 +21,37 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/offheap/offheap/debug"
-	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/internal/testkit/fakeos"
 	"github.com/offheap/offheap/internal/testkit/payload"
 )
 
-// inChildren runs test at each level, in a process of its own whose limits it may lower.
-func inChildren(t *testing.T, test func(t *testing.T, checks debug.Config)) {
+// inChild runs test in a process of its own, whose limits it may lower.
+func inChild(t *testing.T, test func()) {
 	const variable = "OFFHEAP_TEST_LIMITED"
+	if os.Getenv(variable) != "" {
+		warmRuntime()
+		test()
+		return
+	}
+	t.Parallel()
+	child := exec.Command(os.Args[0], "-test.v", "-test.timeout=1m", "-test.run=^"+strings.ReplaceAll(t.Name(), "/", "$/^")+"$")
+	child.Env = append(os.Environ(), variable+"=1", "GOMAXPROCS=1", "GOGC=off")
+	out, err := child.CombinedOutput()
+	require.NoError(t, err, "%s", out)
+	if bytes.Contains(out, []byte("--- SKIP")) {
+		t.Skipf("%s", out)
+	}
+	require.Contains(t, string(out), "--- PASS: "+t.Name())
+}
+
+// inChildren is inChild at each level.
+func inChildren(t *testing.T, test func(t *testing.T, checks debug.Config)) {
 	for level := debug.Off; level <= debug.Guard; level++ {
 		if testing.Short() && level != debug.Off {
 			break
 		}
 		t.Run(level.String(), func(t *testing.T) {
-			if os.Getenv(variable) != "" {
-				warmRuntime()
-				test(t, debug.Config{Level: level, SampleBytes: 1 << 20})
-				return
-			}
-			t.Parallel()
-			child := exec.Command(os.Args[0], "-test.v", "-test.timeout=1m", "-test.run=^"+t.Name()+"$")
-			child.Env = append(os.Environ(), variable+"=1", "GOMAXPROCS=1", "GOGC=off")
-			out, err := child.CombinedOutput()
-			require.NoError(t, err, "%s", out)
-			if bytes.Contains(out, []byte("--- SKIP")) {
-				t.Skipf("%s", out)
-			}
-			require.Contains(t, string(out), "--- PASS: "+t.Name())
+			inChild(t, func() { test(t, debug.Config{Level: level, SampleBytes: 1 << 20}) })
 		})
 	}
 }
@@ -148,6 +153,79 @@ func TestUnderALimitOnData(t *testing.T) {
 	})
 }
 
+// limitAddressSpace lets the process reserve only so many more bytes.
+func limitAddressSpace(t *testing.T, spare uint64) {
+	t.Cleanup(lowerLimit(t, unix.RLIMIT_AS, procNumber(t, "self/status", "VmSize:")<<10+spare))
+}
+
+func TestUnderALimitOnAddressSpaceAHeapReservesAboutItsLimit(t *testing.T) {
+	inChild(t, func() {
+		const limit = 512 << 20
+		h := testHeap(t, Config{Limit: limit, NoFallback: true, Debug: off})
+		limitAddressSpace(t, 1100<<20)
+		for _, size := range []int{500 << 20, 64 << 10, 20 << 20, 300 << 20, limit} {
+			blocks := fill(t, h, size)
+			require.Len(t, blocks, limit/size)
+			require.LessOrEqual(t, h.Stats().Reserved, int64(limit), "blocks of %d bytes", size)
+			freeAll(t, h, blocks...)
+		}
+	})
+}
+
+func TestUnderALimitOnAddressSpaceAHeapWithNoLimitReservesLittleAhead(t *testing.T) {
+	inChild(t, func() {
+		h := testHeap(t, Config{NoFallback: true, Debug: off})
+		limitAddressSpace(t, 1100<<20)
+		blocks := append(allocMany(t, h, 1, 400<<20), allocMany(t, h, 10, 20<<20)...)
+		require.Less(t, h.Stats().Reserved, int64(700<<20))
+		freeAll(t, h, blocks...)
+	})
+}
+
+// inPhases fills h with small blocks and with large ones by turns. A few of each phase
+// outlive it, so the next does not fit in the gaps. It calls check whenever h is full.
+func inPhases(t *testing.T, h *Heap, check func()) {
+	var survivors [][]byte
+	for phase := range 6 {
+		for i, b := range fill(t, h, []int{64 << 10, 3 << 20}[phase%2]) {
+			if i == 0 {
+				check()
+			}
+			if b[0] = 1; i%40 == 0 {
+				survivors = append(survivors, b)
+			} else {
+				freeAll(t, h, b)
+			}
+		}
+	}
+	freeAll(t, h, survivors...)
+}
+
+func TestUnderALimitOnDataAHeapIsChargedNoMoreThanItsLimit(t *testing.T) {
+	inChild(t, func() {
+		const limit = 128 << 20
+		h := testHeap(t, Config{Limit: limit, NoFallback: true, Debug: off})
+		defer lowerLimit(t, unix.RLIMIT_DATA, procNumber(t, "self/status", "VmData:")<<10+4*limit)()
+		// The kernel charges a process for its writable mappings.
+		inPhases(t, h, func() { require.LessOrEqual(t, bytesFlagged(t, h, "wr"), int64(limit)) })
+	})
+}
+
+// Strict overcommit charges for the mappings that the kernel flags as accountable, which
+// it does under every policy.
+func TestTheChargeOfStrictOvercommit(t *testing.T) {
+	inChild(t, func() {
+		const limit = 128 << 20
+		h := testHeap(t, Config{Limit: limit, NoFallback: true, Debug: off})
+		inPhases(t, h, func() { require.LessOrEqual(t, bytesFlagged(t, h, "ac"), h.Stats().Reserved) })
+		require.NoError(t, h.Close())
+
+		pool := testHeap(t, Config{Prealloc: []Prealloc{{64 << 10, 100}, {3 << 20, 4}}, NoFallback: true, Debug: off})
+		charged := pool.Stats().Committed
+		inPhases(t, pool, func() { require.Equal(t, charged, bytesFlagged(t, pool, "ac")) })
+	})
+}
+
 func TestUnderALimitOnLockedMemory(t *testing.T) {
 	inChildren(t, func(t *testing.T, checks debug.Config) {
 		// A privileged thread is not held to the limit, so this one gives that up.
@@ -224,50 +302,47 @@ func TestOutOfMappings(t *testing.T) {
 	})
 }
 
-// The kernel follows advice to release a range only up to its first locked page.
-func TestAPageThatIsStillLockedWhenFreed(t *testing.T) {
-	h := testHeap(t, Config{Debug: off})
-	b, keep := mustAlloc(t, h, 5<<20), mustAlloc(t, h, 5<<20) // the second keeps the region mapped
-	payload.Fill(b, 1)
-	page := mem.Bytes(mem.Addr(b)+1<<20, os.Getpagesize())
-	if err := unix.Mlock(page); err != nil {
-		freeAll(t, h, b, keep)
-		t.Skip(err)
-	}
-	freeAll(t, h, b)
-	require.NoError(t, h.Trim())
-	require.EqualValues(t, len(keep), h.Stats().Committed)
-	b = mustAlloc(t, h, 5<<20)
-	require.True(t, payload.IsZero(b))
-	freeAll(t, h, b, keep)
+func countMappings(t *testing.T) int {
+	maps, err := os.ReadFile("/proc/self/maps")
+	require.NoError(t, err)
+	return bytes.Count(maps, []byte("\n"))
 }
 
-func TestHugePagesOnlyOnRequest(t *testing.T) {
-	if _, err := os.Stat("/sys/kernel/mm/transparent_hugepage"); err != nil {
-		t.Skip(err)
-	}
-	for flag, huge := range map[string]bool{"nh": false, "hg": true} {
-		h, err := newHeap(Config{HugePages: huge, Debug: off}, SystemFor(huge))
-		require.NoError(t, err)
-		b := mustAlloc(t, h, 100)
-		require.Contains(t, mappingFlags(t, mem.Addr(b)), flag)
-		freeAll(t, h, b)
-		require.NoError(t, h.Close())
-	}
+// A mapping is an entry of /proc/self/smaps.
+type mapping struct {
+	start, end uintptr
+	resident   int64
+	flags      []string
 }
 
-// mappingFlags returns the kernel's flags for the mapping that holds addr.
-func mappingFlags(t *testing.T, addr uintptr) []string {
+// mappingsOf returns the mappings that begin or end in h's memory. The kernel may have
+// joined the first or last of a region to a neighbour.
+func mappingsOf(t *testing.T, h *Heap) (all []mapping) {
 	smaps, err := os.ReadFile("/proc/self/smaps")
 	require.NoError(t, err)
-	inside := false
+	var m mapping
 	for line := range strings.Lines(string(smaps)) {
-		var start, end uintptr
-		if _, err := fmt.Sscanf(line, "%x-%x", &start, &end); err == nil {
-			inside = start <= addr && addr < end
-		} else if flags, ok := strings.CutPrefix(line, "VmFlags:"); ok && inside {
-			return strings.Fields(flags)
+		switch fields := strings.Fields(line); {
+		case !strings.HasSuffix(fields[0], ":"):
+			_, err = fmt.Sscanf(line, "%x-%x", &m.start, &m.end)
+		case fields[0] == "Rss:":
+			_, err = fmt.Sscan(fields[1], &m.resident)
+			m.resident <<= 10
+		case fields[0] == "VmFlags:" && (h.pages.Contains(m.start) || h.pages.Contains(m.end-1)):
+			m.flags = fields[1:]
+			all = append(all, m)
+		}
+		require.NoError(t, err)
+	}
+	return all
+}
+
+// bytesFlagged returns the size of h's mappings that have one of the kernel's flags.
+func bytesFlagged(t *testing.T, h *Heap, flag string) (n int64) {
+	for _, m := range mappingsOf(t, h) {
+		if slices.Contains(m.flags, flag) {
+			n += int64(m.end - m.start)
 		}
 	}
-	return nil
+	return n
 }

@@ -48,9 +48,9 @@ func TestSmallRequestsShareACommit(t *testing.T) {
 	require.EqualValues(t, minCommit, f.Usage().Committed)
 }
 
-func TestCommitsEndAtAMultipleOfStep(t *testing.T) {
+func TestCommitsEndAtAMultipleOfAHugePage(t *testing.T) {
 	const step = 4 * unit
-	f := newFixture(t, Config{Step: step})
+	f := newFixture(t, Config{HugePage: step})
 	base := f.alloc(1).Base
 	require.Zero(t, (base+uintptr(f.Usage().Committed))%step)
 }
@@ -65,6 +65,37 @@ func TestARequestIsServedIfTheOSHasRoomForItAlone(t *testing.T) {
 	f.lay("uiuiu")
 	f.os.CommitLimit = 5 * unit
 	f.alloc(2 * unit) // once the idle pieces have gone
+	f.check()
+}
+
+func TestAHopelessRequestLeavesTheIdleMemory(t *testing.T) {
+	f := newFixture(t, Config{})
+	f.lay("uiuiu")
+	before := f.Usage()
+	_, _, err := f.Alloc(1000 * mib)
+	require.ErrorIs(t, err, fakeos.ErrRefused)
+	require.Equal(t, before, f.Usage())
+}
+
+func TestHeadroomComesBackAfterARefusal(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFixture(t, Config{Headroom: unit})
+		require.NoError(t, f.FillHeadroom())
+		_, _, err := f.Alloc(2 * mib)
+		require.ErrorIs(t, err, fakeos.ErrRefused)
+		synctest.Wait()
+		require.EqualValues(t, unit, f.Usage().Idle)
+		f.check()
+	})
+}
+
+func TestScarceAddressSpaceIsNotLeftInEmptyRegions(t *testing.T) {
+	f := newLimitedFixture(t, Config{})
+	for size := 2 * unit; size < 10*unit; size += unit {
+		s := f.alloc(size)
+		require.EqualValues(t, size, f.Usage().Reserved)
+		f.free(s)
+	}
 	f.check()
 }
 

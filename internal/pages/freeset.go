@@ -12,6 +12,7 @@ const numBuckets = 256
 type freeSet struct {
 	buckets [numBuckets]List
 	filled  [numBuckets / 64]uint64 // a bit for each bucket that is not empty
+	bounds  [numBuckets]uintptr     // no span in the bucket is larger
 }
 
 func bucketOf(size uintptr) int {
@@ -23,6 +24,7 @@ func bucketOf(size uintptr) int {
 func (f *freeSet) add(s *Span) {
 	b := bucketOf(s.Size)
 	f.buckets[b].Push(s)
+	f.bounds[b] = max(f.bounds[b], s.Size)
 	f.filled[b/64] |= 1 << (b % 64)
 }
 
@@ -35,7 +37,7 @@ func (f *freeSet) remove(s *Span) {
 
 // fit returns one of the smallest spans of at least size bytes, or nil if there
 // is none. The spans in size's own bucket may be too small, so it looks past the
-// first of them only as a last resort.
+// first of them only as a last resort, and never twice in vain.
 func (f *freeSet) fit(size uintptr) *Span {
 	b := bucketOf(size)
 	if s := f.buckets[b].First(); s != nil && s.Size >= size {
@@ -44,11 +46,17 @@ func (f *freeSet) fit(size uintptr) *Span {
 	if s := f.firstFrom(b + 1); s != nil {
 		return s
 	}
+	if size > f.bounds[b] {
+		return nil
+	}
+	var largest uintptr
 	for s := range f.buckets[b].All() {
 		if s.Size >= size {
 			return s
 		}
+		largest = max(largest, s.Size)
 	}
+	f.bounds[b] = largest
 	return nil
 }
 

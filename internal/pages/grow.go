@@ -46,14 +46,18 @@ func (h *Heap) grow(size uintptr, ahead bool) (*Span, error) {
 		return nil, err
 	}
 
+	if h.wastesAddressSpace(size) {
+		h.shrink()
+	}
+
 	most := size
-	if step := min(max(h.Usage().Committed/32, minCommit, int64(h.cfg.Step)), maxCommit); ahead && (step >= 4*int64(size) || h.cfg.Step != 0) {
+	if step := min(max(h.Usage().Committed/32, minCommit, int64(h.cfg.HugePage)), maxCommit); ahead && (step >= 4*int64(size) || h.cfg.HugePage != 0) {
 		most = max(size, uintptr(step))
 	}
 	s, err = h.commit(size, most, room)
-	if err != nil {
+	if err != nil && !h.hopeless(size) {
 		// The OS may still have room for size alone, or once it has the idle memory back.
-		if shrunk := h.shrink(); shrunk || most > size || h.cfg.Step != 0 {
+		if shrunk := h.shrink(); shrunk || most > size || h.cfg.HugePage != 0 {
 			s, err = h.commit(size, size, int64(size))
 		}
 	}
@@ -94,6 +98,13 @@ func (h *Heap) room(u Usage) int64 {
 	return h.cfg.Limit&^int64(h.page-1) - u.Committed
 }
 
+// hopeless reports whether size bytes, which the OS has refused, are so many more than
+// shrink could give back that it is not worth the loss of the idle memory. It needs osMu.
+func (h *Heap) hopeless(size uintptr) bool {
+	const odds = 16
+	return int64(size)/odds > max(h.Usage().Idle+h.emptyRegionBytes(), maxCommit)
+}
+
 // shrink gives the OS all that it can have back, and reports whether there was
 // any. It needs osMu.
 func (h *Heap) shrink() bool {
@@ -114,20 +125,35 @@ func (h *Heap) commit(least, most uintptr, room int64) (*Span, error) {
 		h.remove(s)
 	}
 	h.mu.Unlock()
-	fresh := s == nil
-	if fresh {
-		var err error
-		if s, err = h.reserve(least); err != nil {
-			return nil, err
-		}
+	if s == nil {
+		return h.commitRegion(least, most, room)
 	}
+	if err := h.commitFront(s, h.commitSize(s.Base, s.Size, most, room)); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
 
-	size := mem.RoundUp(s.Base+min(most, s.Size), max(h.page, h.cfg.Step)) - s.Base
-	base := s.Base
-	if err := h.commitFront(s, uintptr(min(int64(size), int64(s.Size), room))); err != nil {
-		if fresh { // nothing has pointed there; if this fails too, the region waits for another request
-			_ = h.unmap(func(r region, _ *Span) bool { return r.base == base })
-		}
+// commitSize returns how much to commit of the n released bytes at base.
+func (h *Heap) commitSize(base, n, most uintptr, room int64) uintptr {
+	size := mem.RoundUp(base+min(most, n), max(h.page, h.cfg.HugePage)) - base
+	return uintptr(min(int64(size), int64(n), room))
+}
+
+// commitRegion is commit in a new region. The heap takes note of the region only once
+// the OS has agreed, so a refusal leaves nothing behind.
+func (h *Heap) commitRegion(least, most uintptr, room int64) (*Span, error) {
+	r, err := h.reserve(least)
+	if err != nil {
+		return nil, err
+	}
+	size := h.commitSize(r.base, r.size, most, room)
+	err = h.cfg.OS.Commit(r.base, size)
+	if err != nil && h.cfg.OS.Unmap(r.base, r.size) == nil { // nothing has pointed there
+		return nil, commitError(size, err)
+	}
+	s := h.addRegion(r)
+	if err := h.noteCommit(s, size, err); err != nil {
 		return nil, err
 	}
 	return s, nil
@@ -136,20 +162,25 @@ func (h *Heap) commit(least, most uintptr, room int64) (*Span, error) {
 // commitFront commits the first size bytes of a released span that is in no set,
 // and shortens it to them. What is not committed goes back. It needs osMu.
 func (h *Heap) commitFront(s *Span, size uintptr) error {
-	err := h.cfg.OS.Commit(s.Base, size)
+	return h.noteCommit(s, size, h.cfg.OS.Commit(s.Base, size))
+}
+
+// noteCommit is commitFront after the OS has answered with osErr.
+func (h *Heap) noteCommit(s *Span, size uintptr, osErr error) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if err != nil {
+	if osErr != nil {
 		h.insert(s, released)
-		return fmt.Errorf("commit %d bytes: %w", size, err)
+		return commitError(size, osErr)
 	}
 	h.trim(s, size, released)
-	h.cover(s.Base, s.Size)
 	h.addCommitted(int64(size))
 	h.commits.Add(1)
-	s.clean = size
+	s.clean, s.fenced = size, false
 	return nil
 }
+
+func commitError(size uintptr, err error) error { return fmt.Errorf("commit %d bytes: %w", size, err) }
 
 // keepHeadroom restores the headroom in the background, if it is short.
 func (h *Heap) keepHeadroom() {

@@ -3,8 +3,6 @@ package pages
 import (
 	"sync/atomic"
 	"unsafe"
-
-	"github.com/offheap/offheap/internal/mem"
 )
 
 const (
@@ -14,7 +12,6 @@ const (
 	grainBits = 12
 	leafBits  = 24 // a leaf covers 16 MiB
 	leafLen   = 1 << (leafBits - grainBits)
-	dirLen    = 1024 // 16 GiB in one piece make no collision
 
 	// Span records are made in chunks that double within these bounds.
 	minChunk = 32
@@ -24,32 +21,26 @@ const (
 // A Map answers, from an address alone and without a lock, what lies there. It
 // never reads the memory that it describes.
 type Map struct {
-	dir [dirLen]atomic.Pointer[Leaf] // a hash table that only grows
+	dir atomic.Pointer[directory]
 
-	leaves []*Leaf
+	// The directory's first slot and its length less one, which save Probe a load.
+	slots atomic.Pointer[slot]
+	mask  atomic.Uintptr
+	_     [64]byte // the fields below are often written
+
 	chunks [][]Span // never moved, so a Ref stays valid
 	lastID uint32
 	spare  Ref // unused records, linked by next
 }
 
-// A Leaf is the Map's part for 16 MiB. Its spans are right for the first and last grain of every span, and for
-// every grain with a class. Others may be stale.
+// A Leaf is the Map's part for 16 MiB. Its spans are right for the first and last grain of
+// every span, and for every grain with a class. Others may be stale. Where there is no such
+// grain, as inside a huge span, there need be no leaf.
 type Leaf struct {
-	older uintptr // the next in its slot; as a number, which leaves the collector nothing to scan
+	older slot // the next in its slot; it comes first, so the collector scans no further
 	key   uintptr
 	class [leafLen]uint8
 	span  [leafLen]Ref
-}
-
-// next is sound because the Map keeps every leaf alive.
-func (l *Leaf) next() *Leaf { return (*Leaf)(mem.PointerOrNil(l.older)) }
-
-func (m *Map) leaf(addr uintptr) *Leaf {
-	l := m.dir[addr>>leafBits%dirLen].Load()
-	for l != nil && l.key != addr>>leafBits {
-		l = l.next()
-	}
-	return l
 }
 
 func grain(addr uintptr) uintptr { return addr >> grainBits % leafLen }
@@ -61,15 +52,14 @@ func grain(addr uintptr) uintptr { return addr >> grainBits % leafLen }
 //
 //go:norace
 func (m *Map) ClassAt(addr uintptr) uint8 {
-	for l := m.dir[addr>>leafBits%dirLen].Load(); l != nil; l = l.next() {
-		if l.key == addr>>leafBits {
-			return l.class[addr>>grainBits%leafLen]
-		}
+	if l := m.leaf(addr); l != nil {
+		return l.class[grain(addr)]
 	}
 	return 0
 }
 
 // SetClass gives the first n bytes of a used span a class, or with 0 takes it away.
+// They lie in the leaves of its ends: n is one grain, or the span is at most 16 MiB.
 func (m *Map) SetClass(s *Span, n uintptr, class uint8) {
 	for addr := s.Base; addr-s.Base < n; addr += Grain {
 		l := m.leaf(addr)
@@ -89,11 +79,15 @@ func (m *Map) SpanAt(addr uintptr) *Span {
 	return nil
 }
 
-// The next four are ClassAt and SpanAt in pieces, for the fast paths. They miss the rare
-// leaf that shares a slot with a newer one.
+// The next four are ClassAt and SpanAt in pieces, for the fast paths. They may miss a leaf
+// while the directory grows, or if it shares a slot with a newer one.
 
-// Probe returns the leaf that is likely to cover addr, or nil.
-func (m *Map) Probe(addr uintptr) *Leaf { return m.dir[addr>>leafBits%dirLen].Load() }
+// Probe returns the leaf that is likely to cover addr, or nil. The slot is in bounds because
+// a directory only grows, and its mask is stored after its slots and loaded before them.
+func (m *Map) Probe(addr uintptr) *Leaf {
+	i := addr >> leafBits & m.mask.Load()
+	return (*slot)(unsafe.Add(unsafe.Pointer(m.slots.Load()), i*unsafe.Sizeof(slot{}))).Load()
+}
 
 // Covers reports whether l is the leaf for addr.
 func (l *Leaf) Covers(addr uintptr) bool { return l.key == addr>>leafBits }
@@ -108,15 +102,12 @@ func (l *Leaf) Span(addr uintptr) *Span { return l.span[grain(addr)].Span() }
 
 // The methods below need the Heap's mu.
 
-// cover makes sure that the n bytes at addr have leaves.
-func (m *Map) cover(addr, n uintptr) {
-	for key := addr >> leafBits; key <= (addr+n-1)>>leafBits; key++ {
-		if m.leaf(key<<leafBits) == nil {
-			slot := &m.dir[key%dirLen]
-			l := &Leaf{older: uintptr(unsafe.Pointer(slot.Load())), key: key}
-			m.leaves = append(m.leaves, l)
-			slot.Store(l)
-		}
+// dropInside drops the leaves that lie wholly between the ends of a released span. It looks
+// only at those that touch the range from start to end, which has just joined it.
+func (m *Map) dropInside(s *Span, start, end uintptr) {
+	first := max(s.Base>>leafBits+1, (start-1)>>leafBits)
+	for key := first; key <= end>>leafBits && key < (s.end()-1)>>leafBits; key++ {
+		m.dropLeaf(key)
 	}
 }
 
@@ -130,8 +121,7 @@ func (m *Map) markEnd(s *Span) { m.mark(s.end()-Grain, s) }
 func (m *Map) mark(addr uintptr, s *Span) {
 	l := m.leaf(addr)
 	if l == nil {
-		m.cover(addr, 1)
-		l = m.leaf(addr)
+		l = m.addLeaf(addr >> leafBits)
 	}
 	l.span[grain(addr)] = s.Ref()
 }

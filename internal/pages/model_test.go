@@ -19,7 +19,7 @@ import (
 var setups = map[string]Config{
 	"plain": {},
 	"limit": {Limit: 12*unit + 1},
-	"step":  {Step: 4 * unit, Limit: 22 * unit},
+	"step":  {HugePage: 4 * unit, Limit: 22 * unit},
 	"keep":  {KeepRegions: true},
 }
 

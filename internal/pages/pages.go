@@ -38,6 +38,19 @@ type OS interface {
 	Release(addr, n uintptr) error
 	// Unmap ends a whole reservation.
 	Unmap(addr, n uintptr) error
+
+	// AddressLimit returns the most address space that the process may have now, or 0.
+	AddressLimit() int64
+	// HasDataLimit reports whether a limit is in force that counts released memory.
+	HasDataLimit() bool
+	// Fence takes a released range out of that count, and out of reach of huge pages,
+	// until it is committed. That may cost two mappings.
+	Fence(addr, n uintptr) error
+
+	// HugePageSize returns a power of two, or 0 if the OS offers no huge pages.
+	HugePageSize() uintptr
+	// AvoidHugePages asks that a whole reservation get no more of them.
+	AvoidHugePages(addr, n uintptr)
 }
 
 // ErrLimit reports that a request does not fit under the limit.
@@ -51,7 +64,7 @@ type Config struct {
 	OS       OS
 	Limit    int64             // most committed bytes; 0: no limit
 	Headroom int64             // idle bytes to keep committed and touched
-	Step     uintptr           // if not 0, commit up to a multiple of this where possible
+	HugePage uintptr           // the size of huge pages, if they are wanted; commits end at a multiple where possible
 	OnCommit func(delta int64) // told of each change in committed bytes, with locks held
 
 	// KeepRegions leaves address space reserved until Close. In 32 bits the Go heap
@@ -72,7 +85,7 @@ type Heap struct {
 	cfg  Config
 	page uintptr
 
-	regions atomic.Pointer[[]region] // replaced under osMu, never changed in place
+	regions atomic.Pointer[[]region] // by address; replaced under osMu, never changed in place
 	filling atomic.Bool              // a goroutine is restoring the headroom
 
 	ceiling atomic.Pointer[ceiling] // nil if only the OS can refuse
@@ -85,6 +98,7 @@ type Heap struct {
 	osMu       sync.Mutex
 	frozen     bool // no more commits or releases
 	lastRegion uint32
+	smallPaged map[region]bool // regions that have had to give up huge pages
 
 	mu       sync.Mutex
 	idle     freeSet
@@ -97,7 +111,9 @@ type Heap struct {
 func (h *Heap) Init(cfg Config) {
 	h.cfg = cfg
 	h.page = uintptr(cfg.OS.PageSize())
+	h.init()
 	h.regions.Store(new([]region))
+	h.smallPaged = map[region]bool{}
 	if cfg.Limit != 0 {
 		h.ceiling.Store(&ceiling{bytes: h.room(Usage{})})
 	}
@@ -160,11 +176,12 @@ func (h *Heap) Alloc(n int) (s *Span, dirty int, err error) {
 	s = h.take(size)
 	h.mu.Unlock()
 	if s == nil {
-		if s, err = h.grow(size, h.cfg.Headroom == 0); err != nil {
-			return nil, 0, err
-		}
+		s, err = h.grow(size, h.cfg.Headroom == 0)
 	}
-	h.keepHeadroom()
+	h.keepHeadroom() // a request that fails may have given it up too
+	if err != nil {
+		return nil, 0, err
+	}
 	return s, int(s.Size - s.clean), nil
 }
 
@@ -236,14 +253,15 @@ func (h *Heap) trim(s *Span, size uintptr, rest state) {
 // split cuts s, which is in no set, after size bytes, and returns the rest.
 func (h *Heap) split(s *Span, size uintptr) *Span {
 	rest := h.newSpan(s.Base+size, s.Size-size, s.region)
-	rest.clean = min(s.clean, rest.Size)
+	rest.clean, rest.fenced = min(s.clean, rest.Size), s.fenced
 	s.Size, s.clean = size, s.clean-rest.clean
 	h.markEnds(s)
 	return rest
 }
 
-// insert adds s to the idle or released set, merged with its like neighbours.
-func (h *Heap) insert(s *Span, st state) {
+// insert adds s to the idle or released set, merged with its like neighbours, and
+// returns the whole.
+func (h *Heap) insert(s *Span, st state) *Span {
 	if left := h.SpanAt(s.Base - 1); left.joins(s, st) && left.end() == s.Base {
 		h.remove(left)
 		s = h.merge(left, s)
@@ -257,7 +275,10 @@ func (h *Heap) insert(s *Span, st state) {
 	h.set(st).add(s)
 	if st == idle {
 		h.usage.Idle += int64(s.Size)
+	} else if s.fenced {
+		fences.Add(1)
 	}
+	return s
 }
 
 // remove takes s out of its set, which makes it used.
@@ -265,6 +286,8 @@ func (h *Heap) remove(s *Span) {
 	h.set(s.state).remove(s)
 	if s.state == idle {
 		h.usage.Idle -= int64(s.Size)
+	} else if s.fenced {
+		fences.Add(-1)
 	}
 	s.state = used
 }
@@ -275,6 +298,7 @@ func (h *Heap) merge(left, right *Span) *Span {
 	}
 	left.clean += right.clean
 	left.Size += right.Size
+	left.fenced = left.fenced || right.fenced
 	h.dropSpan(right)
 	return left
 }

@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"runtime"
@@ -29,8 +30,49 @@ func (h *Heap) regionSize(n uintptr) uintptr {
 	return max(n, mem.RoundUp(uintptr(size), h.page))
 }
 
+// frugalSize returns the largest size for a new region that must hold n bytes, in a process
+// that may have only so much address space. The Go heap dies without some. So beyond what
+// its limit needs, a heap takes little at a time, and a multiple of n, which wastes none.
+func (h *Heap) frugalSize(n uintptr, addressLimit int64) int64 {
+	const shares = 64
+	if left := h.cfg.Limit&^int64(h.page-1) - h.Usage().Reserved; left >= int64(n) {
+		return left
+	}
+	return int64(n) * max(addressLimit/shares/int64(n), 1)
+}
+
+// wastesAddressSpace reports whether address space is limited, and size bytes would need
+// a new region while an old one is empty. It needs osMu.
+func (h *Heap) wastesAddressSpace(size uintptr) bool {
+	h.mu.Lock()
+	fits := h.released.fit(size) != nil
+	h.mu.Unlock()
+	return !fits && h.emptyRegionBytes() > 0 && h.cfg.OS.AddressLimit() != 0
+}
+
+// emptyRegionBytes returns the size of the regions that shrink would unmap. It needs osMu.
+func (h *Heap) emptyRegionBytes() (n int64) {
+	if h.cfg.KeepRegions {
+		return 0
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, r := range *h.regions.Load() {
+		s := h.SpanAt(r.base)
+		for s != nil && s.state != used {
+			s = h.after(s)
+		}
+		if s == nil {
+			n += int64(r.size)
+		}
+	}
+	return n
+}
+
 // A region is one reservation.
 type region struct{ base, size uintptr }
+
+func (r region) last() uintptr { return r.base + r.size - 1 }
 
 // Contains reports whether addr lies in one of the heap's regions.
 func (h *Heap) Contains(addr uintptr) bool {
@@ -39,12 +81,20 @@ func (h *Heap) Contains(addr uintptr) bool {
 }
 
 func (h *Heap) regionOf(addr uintptr) (region, bool) {
-	for _, r := range *h.regions.Load() {
-		if addr-r.base < r.size {
-			return r, true
-		}
+	if r, ok := h.regionFrom(addr); ok && r.base <= addr {
+		return r, true
 	}
 	return region{}, false
+}
+
+// regionFrom returns the first region that ends after addr.
+func (h *Heap) regionFrom(addr uintptr) (region, bool) {
+	all := *h.regions.Load()
+	i, _ := slices.BinarySearchFunc(all, addr, func(r region, addr uintptr) int { return cmp.Compare(r.last(), addr) })
+	if i == len(all) {
+		return region{}, false
+	}
+	return all[i], true
 }
 
 // IdleAt reports whether addr lies in memory that is committed and free. It
@@ -65,28 +115,36 @@ func (h *Heap) IdleAt(addr uintptr) bool {
 	return s.state == idle
 }
 
-// reserve adds a region of at least least bytes, and returns the span that
-// covers it, in no set. It needs osMu.
-func (h *Heap) reserve(least uintptr) (*Span, error) {
+// reserve asks the OS for a region of at least least bytes. It needs osMu.
+func (h *Heap) reserve(least uintptr) (region, error) {
 	size := h.regionSize(least)
+	if limit := h.cfg.OS.AddressLimit(); limit != 0 {
+		size = uintptr(min(int64(size), h.frugalSize(least, limit)))
+	}
 	base, err := h.cfg.OS.Reserve(size)
 	for err != nil && size > least {
 		size = max(least, size/8&^(h.page-1))
 		base, err = h.cfg.OS.Reserve(size)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("reserve %d bytes: %w", size, err)
+		return region{}, fmt.Errorf("reserve %d bytes: %w", size, err)
 	}
+	return region{base, size}, nil
+}
 
-	regions := append(slices.Clone(*h.regions.Load()), region{base, size})
+// addRegion makes r part of the heap, and returns the span that covers it, in no set.
+// It needs osMu.
+func (h *Heap) addRegion(r region) *Span {
+	regions := append(slices.Clone(*h.regions.Load()), r)
+	slices.SortFunc(regions, func(a, b region) int { return cmp.Compare(a.base, b.base) })
 	h.regions.Store(&regions)
 	h.lastRegion++
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.usage.Reserved += int64(size)
-	s := h.newSpan(base, size, h.lastRegion)
+	h.usage.Reserved += int64(r.size)
+	s := h.newSpan(r.base, r.size, h.lastRegion)
 	h.markEnds(s)
-	return s, nil
+	return s
 }
 
 // unmapEmpty unmaps the regions that are wholly released. It needs osMu, which
@@ -130,7 +188,7 @@ func (h *Heap) unmap(chosen func(r region, first *Span) bool) (err error) {
 	return err
 }
 
-// forget drops the spans of an unmapped region.
+// forget drops the spans of an unmapped region, and the leaves that no other region shares.
 func (h *Heap) forget(r region) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -147,5 +205,11 @@ func (h *Heap) forget(r region) {
 		}
 		h.dropSpan(s)
 	}
+	for key := r.base >> leafBits; key <= r.last()>>leafBits; key++ {
+		if other, ok := h.regionFrom(key << leafBits); !ok || other.base>>leafBits > key {
+			h.dropLeaf(key)
+		}
+	}
+	delete(h.smallPaged, r)
 	h.usage.Reserved -= int64(r.size)
 }

@@ -46,10 +46,14 @@ func (h *Heap) Trim() error {
 // release is Release with osMu held. The smallest spans go first, since they can
 // serve the fewest requests.
 func (h *Heap) release(n int64) (err error) {
+	if h.frozen {
+		return nil
+	}
+	fencing := h.wantsFences()
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	var refused List // set aside, so that one bad range does not hold up the others
-	for n > 0 && !h.frozen {
+	for n > 0 {
 		s := h.idle.firstFrom(0)
 		if s == nil {
 			break
@@ -75,7 +79,12 @@ func (h *Heap) release(n int64) (err error) {
 		}
 		n -= int64(s.Size)
 		h.addCommitted(-int64(s.Size))
-		h.insert(s, released)
+		start, end := s.Base, s.end()
+		s = h.insert(s, released)
+		h.dropInside(s, start, end)
+		if fencing {
+			h.fence(s)
+		}
 	}
 	for s := range refused.All() {
 		h.insert(s, idle)

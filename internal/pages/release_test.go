@@ -79,6 +79,18 @@ func TestARegionThatCannotBeCommittedIsNotKept(t *testing.T) {
 	require.Zero(t, f.Usage())
 }
 
+func TestARegionThatCanBeNeitherCommittedNorUnmappedServesLater(t *testing.T) {
+	f := newFixture(t, Config{})
+	f.os.FailWhen(func(op string, _ uintptr) bool { return op != "Reserve" })
+	_, _, err := f.Alloc(unit)
+	require.ErrorIs(t, err, fakeos.ErrRefused)
+	f.check()
+
+	f.os.FailOn("Reserve")
+	f.alloc(unit)
+	f.check()
+}
+
 func TestCloseCanBeTriedAgain(t *testing.T) {
 	f := newFixture(t, Config{KeepRegions: true})
 	base := f.lay("uir").Base

@@ -49,6 +49,7 @@ type Span struct {
 	prev, next Ref
 	region     uint32
 	state      state
+	fenced     bool    // it is released, and counts as one of the fences
 	clean      uintptr // this many bytes at the end are known to be zero
 }
 

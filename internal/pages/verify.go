@@ -53,7 +53,7 @@ func (f *freeSet) recount(st state) (bytes int64, ok bool) {
 			return bytes, false
 		}
 		for s := range f.buckets[b].All() {
-			if s.state != st || bucketOf(s.Size) != b {
+			if s.state != st || bucketOf(s.Size) != b || s.Size > f.bounds[b] {
 				return bytes, false
 			}
 			bytes += int64(s.Size)

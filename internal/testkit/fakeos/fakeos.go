@@ -16,6 +16,11 @@ type System interface {
 	Populate(addr, n uintptr)
 	Release(addr, n uintptr) error
 	Unmap(addr, n uintptr) error
+	AddressLimit() int64
+	HasDataLimit() bool
+	Fence(addr, n uintptr) error
+	HugePageSize() uintptr
+	AvoidHugePages(addr, n uintptr)
 	Protect(addr, n uintptr) error
 	Unprotect(addr, n uintptr) error
 	HasGuardMarkers() bool
@@ -88,6 +93,9 @@ func (f *OS) Release(a, n uintptr) error { return f.call("Release", a, n, f.Syst
 // Unmap implements [System].
 func (f *OS) Unmap(a, n uintptr) error { return f.call("Unmap", a, n, f.System.Unmap) }
 
+// Fence implements [System].
+func (f *OS) Fence(a, n uintptr) error { return f.call("Fence", a, n, f.System.Fence) }
+
 // Protect implements [System].
 func (f *OS) Protect(a, n uintptr) error { return f.call("Protect", a, n, f.System.Protect) }
 
@@ -97,6 +105,12 @@ func (f *OS) Unprotect(a, n uintptr) error {
 }
 
 // Populate implements [System].
-func (f *OS) Populate(a, n uintptr) {
-	_ = f.call("Populate", a, n, func(a, n uintptr) error { f.System.Populate(a, n); return nil }) // it is only a hint
+func (f *OS) Populate(a, n uintptr) { f.hint("Populate", a, n, f.System.Populate) }
+
+// AvoidHugePages implements [System].
+func (f *OS) AvoidHugePages(a, n uintptr) { f.hint("AvoidHugePages", a, n, f.System.AvoidHugePages) }
+
+// hint is call for one whose refusal goes unnoticed.
+func (f *OS) hint(op string, addr, n uintptr, do func(addr, n uintptr)) {
+	_ = f.call(op, addr, n, func(addr, n uintptr) error { do(addr, n); return nil })
 }

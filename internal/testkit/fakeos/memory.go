@@ -15,6 +15,7 @@ import (
 // Its addresses are valid for as long as it is reachable.
 type Memory struct {
 	MaxReserve uintptr // the largest reservation that it grants; 0: any that fits
+	Limited    bool    // it says that the process has limits on data and, at its size, on address space
 
 	page  uintptr
 	space []byte
@@ -76,6 +77,26 @@ func (*Memory) Commit(_, _ uintptr) error { return nil }
 
 // Populate implements [System].
 func (*Memory) Populate(_, _ uintptr) {}
+
+// AddressLimit implements [System].
+func (m *Memory) AddressLimit() int64 {
+	if !m.Limited {
+		return 0
+	}
+	return int64(len(m.space))
+}
+
+// HasDataLimit implements [System].
+func (m *Memory) HasDataLimit() bool { return m.Limited }
+
+// Fence implements [System].
+func (*Memory) Fence(_, _ uintptr) error { return nil }
+
+// HugePageSize implements [System].
+func (*Memory) HugePageSize() uintptr { return 0 }
+
+// AvoidHugePages implements [System].
+func (*Memory) AvoidHugePages(_, _ uintptr) {}
 
 // Protect implements [System].
 func (*Memory) Protect(_, _ uintptr) error { return errors.ErrUnsupported }

@@ -101,6 +101,14 @@ func (s *Strict) Release(addr, n uintptr) error {
 	return err
 }
 
+// Fence implements [System].
+func (s *Strict) Fence(addr, n uintptr) error {
+	s.booksMu.Lock()
+	defer s.booksMu.Unlock()
+	s.pages("Fence", addr, n, pageReserved)
+	return s.OS.Fence(addr, n)
+}
+
 // Protect implements [System].
 func (s *Strict) Protect(addr, n uintptr) error {
 	return s.protect("Protect", addr, n, s.System.Protect)
