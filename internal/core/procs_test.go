@@ -1,10 +1,9 @@
-//go:build !purego
+//go:build !purego && !wasm
 
 package core
 
 import (
 	"fmt"
-	"runtime"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -14,14 +13,12 @@ import (
 	"github.com/offheap/offheap/internal/proc"
 )
 
-// These tests need a cache's id to be that of a processor.
+// These tests need several processors, and a cache's id to be that of its processor.
 
 // onLastProc sets GOMAXPROCS, and calls try on the last processor until it returns true. A
 // goroutine cannot choose where it runs, so try must tell whether it was moved meanwhile.
 func onLastProc(t *testing.T, procs int, try func() bool) {
-	if setProcs(t, procs); runtime.GOMAXPROCS(0) != procs {
-		t.Skip("this platform has one processor")
-	}
+	setProcs(t, procs)
 	var turn sync.Mutex
 	var done atomic.Bool
 	var seekers sync.WaitGroup
