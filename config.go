@@ -25,7 +25,7 @@ type Config struct {
 	// their size class and are never released.
 	//
 	// With NoFallback they make a static pool: the listed blocks are always to be
-	// had, the heap never grows, and it asks the OS for nothing until Close.
+	// had, the heap never grows, and it asks the OS for no more memory.
 	Prealloc []Prealloc
 
 	// Headroom is how many bytes are kept committed and touched ahead of demand,
@@ -37,8 +37,8 @@ type Config struct {
 	ReleaseAfter time.Duration
 
 	// HugePages asks Linux for transparent huge pages. They speed up random access
-	// to a large heap, but memory then comes 2 MiB at a time, and RSS may exceed
-	// Stats.Committed. Other systems ignore it.
+	// to a large heap, but memory then comes a huge page at a time, which is 2 MiB
+	// on amd64. Other systems ignore it.
 	HugePages bool
 
 	// Debug selects checks beyond those of block headers. Where its Level is unset,
