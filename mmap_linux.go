@@ -27,7 +27,9 @@ func (m systemMemory) Release(addr, n uintptr) error {
 	}
 }
 
-// replace is Release where an emulator or a filter makes advice useless.
+// replace is Release where an emulator or a filter has made advice useless from the start.
+// After a later filter it would split mappings, since the old pages have had advice on huge
+// pages and the new ones could not.
 func (m systemMemory) replace(addr, n uintptr) error {
 	err := m.remap(addr, n)
 	if err == nil {

@@ -21,6 +21,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/offheap/offheap/debug"
+	"github.com/offheap/offheap/internal/pages"
 	"github.com/offheap/offheap/internal/testkit/fakeos"
 	"github.com/offheap/offheap/internal/testkit/payload"
 )
@@ -315,8 +316,8 @@ type mapping struct {
 	flags      []string
 }
 
-// mappingsOf returns the mappings that begin or end in h's memory. The kernel may have
-// joined the first or last of a region to a neighbour.
+// mappingsOf returns the mappings of h's memory, less any neighbour that the kernel has
+// joined to one.
 func mappingsOf(t *testing.T, h *Heap) (all []mapping) {
 	smaps, err := os.ReadFile("/proc/self/smaps")
 	require.NoError(t, err)
@@ -329,6 +330,12 @@ func mappingsOf(t *testing.T, h *Heap) (all []mapping) {
 			_, err = fmt.Sscan(fields[1], &m.resident)
 			m.resident <<= 10
 		case fields[0] == "VmFlags:" && (h.pages.Contains(m.start) || h.pages.Contains(m.end-1)):
+			for !h.pages.Contains(m.start) {
+				m.start += pages.Grain
+			}
+			for !h.pages.Contains(m.end - 1) {
+				m.end -= pages.Grain
+			}
 			m.flags = fields[1:]
 			all = append(all, m)
 		}

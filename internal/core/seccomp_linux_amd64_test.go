@@ -18,6 +18,8 @@ import (
 	"github.com/offheap/offheap/internal/testkit/fakeclock"
 )
 
+const verdictEPERM = unix.SECCOMP_RET_ERRNO | uint32(unix.EPERM)
+
 // filterCalls sets a seccomp filter on the goroutine's thread, and keeps the goroutine
 // there. The listed calls get one verdict, and all others another.
 func filterCalls(t *testing.T, flags uintptr, calls []uint32, listed, others uint32) {
@@ -103,13 +105,24 @@ func TestAStaticPoolMakesOnlyTheDocumentedCalls(t *testing.T) {
 	})
 }
 
+func TestOnceAdviceIsRefusedAHeapKeepsItsMemory(t *testing.T) {
+	inChild(t, func() {
+		h := testHeap(t, still)
+		survivors := keepOneIn(t, h, allocMany(t, h, 200, 36<<10), 2)
+		defer freeAll(t, h, survivors...)
+		filterCalls(t, 0, []uint32{unix.SYS_MADVISE}, verdictEPERM, unix.SECCOMP_RET_ALLOW)
+		before := len(mappingsOf(t, h))
+		require.ErrorIs(t, h.Trim(), unix.EPERM)
+		require.Len(t, mappingsOf(t, h), before)
+	})
+}
+
 func TestOnceTheBarrierIsRefusedIdleHeapsShareOneStop(t *testing.T) {
 	inChild(t, func() {
 		if proc.StopsTheWorld() {
 			t.Skip("the OS has no barrier")
 		}
-		filterCalls(t, unix.SECCOMP_FILTER_FLAG_TSYNC, []uint32{unix.SYS_MEMBARRIER},
-			unix.SECCOMP_RET_ERRNO|uint32(unix.EPERM), unix.SECCOMP_RET_ALLOW)
+		filterCalls(t, unix.SECCOMP_FILTER_FLAG_TSYNC, []uint32{unix.SYS_MEMBARRIER}, verdictEPERM, unix.SECCOMP_RET_ALLOW)
 		clock := new(fakeclock.Clock)
 		for range 200 {
 			h, err := New(Config{Debug: off}, Env{OS: System, Clock: clock, OnCommit: func(int64) {}})

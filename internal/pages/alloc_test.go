@@ -39,6 +39,22 @@ func TestASpanIsFoundBehindSmallerOnesOfItsBucket(t *testing.T) {
 	require.Equal(t, base, f.alloc(4*unit+Grain).Base)
 }
 
+func TestABucketIsNotSearchedTwiceInVain(t *testing.T) {
+	const size = 4 * unit
+	var set freeSet
+	small, large := &Span{Size: size}, &Span{Size: size + Grain}
+	set.add(large)
+	set.add(small)
+	set.remove(large)
+	require.Nil(t, set.fit(large.Size))
+
+	hidden := &Span{Size: size}
+	set.add(hidden)
+	set.add(&Span{Size: size})
+	hidden.Size = large.Size // only a search would find it
+	require.Nil(t, set.fit(large.Size))
+}
+
 func TestSmallRequestsShareACommit(t *testing.T) {
 	f := newFixture(t, Config{})
 	for range minCommit / Grain {

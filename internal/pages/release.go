@@ -10,6 +10,10 @@ import (
 // maxRelease bounds one call to the OS, and so the time that osMu is held.
 const maxRelease = 8 << 20
 
+// maxRefusals is how many spans the OS may refuse before one release passes on to larger
+// ones. It may refuse every span, as an old Linux does after mlockall.
+const maxRefusals = 64
+
 // TakeLowIdle returns the least that was idle at any time since the last call.
 // So many bytes were not needed.
 func (h *Heap) TakeLowIdle() int64 {
@@ -53,11 +57,12 @@ func (h *Heap) release(n int64) (err error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	var refused List // set aside, so that one bad range does not hold up the others
-	for n > 0 {
-		s := h.idle.firstFrom(0)
+	for from, refusals := 0, 0; n > 0; {
+		s := h.idle.firstFrom(from)
 		if s == nil {
 			break
 		}
+		bucket := bucketOf(s.Size)
 		h.remove(s)
 		if n < int64(s.Size) {
 			if keep := s.Size - mem.RoundUp(uintptr(n), h.page); keep > 0 {
@@ -75,6 +80,9 @@ func (h *Heap) release(n int64) (err error) {
 		if osErr != nil {
 			err = fmt.Errorf("release %d bytes: %w", s.Size, osErr)
 			refused.Push(s)
+			if refusals++; refusals%maxRefusals == 0 {
+				from = bucket + 1
+			}
 			continue
 		}
 		n -= int64(s.Size)

@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -26,6 +27,25 @@ func TestARefusedRangeHoldsUpNoOther(t *testing.T) {
 	f.os.FailWhen(func(_ string, size uintptr) bool { return size == unit })
 	require.ErrorIs(t, f.Trim(), fakeos.ErrRefused)
 	require.EqualValues(t, unit, f.Usage().Idle)
+	f.check()
+}
+
+func TestManyRefusedRangesTakeFewCalls(t *testing.T) {
+	f := newFixtureOn(t, Config{}, fakeos.NewMemory(16*mib, Grain))
+	var gaps []*Span
+	for _, size := range append(slices.Repeat([]int{Grain}, 4*maxRefusals), unit) {
+		gaps = append(gaps, f.alloc(size))
+		f.alloc(size)
+	}
+	require.NoError(t, f.Trim())
+	for _, s := range gaps {
+		f.free(s)
+	}
+	f.os.FailWhen(func(_ string, size uintptr) bool { return size < unit })
+	before, calls := f.Usage(), f.os.Calls()
+	require.ErrorIs(t, f.Release(unit), fakeos.ErrRefused)
+	require.Equal(t, before.Idle-unit, f.Usage().Idle)
+	require.LessOrEqual(t, f.os.Calls()-calls, 2*maxRefusals)
 	f.check()
 }
 
