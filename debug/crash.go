@@ -14,7 +14,11 @@ import (
 //
 // It starts the executable a second time, as a monitor that ends when this process
 // does. The monitor stops in this package's initialization, so it runs neither main
-// nor the initialization of any package that imports offheap.
+// nor the initialization of any package that imports offheap. The call waits up to ten
+// seconds for it to get that far.
+//
+// It runs no other program. So it fails in a C library, in a plugin whose host does not
+// import offheap, and, except on Linux, once the executable has been replaced or deleted.
 //
 // It uses [runtime/debug.SetCrashOutput], of which a process has only one. If it
 // fails, as it does where no process can be started, crashes look as they did.

@@ -2,12 +2,16 @@ package debug_test
 
 import (
 	"fmt"
+	"io"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -24,21 +28,34 @@ func TestTheMonitorOutlivesASignalToItsGroup(t *testing.T) {
 	require.Regexp(t, useAfterFree, stderr.String())
 }
 
+// monitorOf returns the id of a waiting program's monitor.
+func monitorOf(t *testing.T, cmd *exec.Cmd) int {
+	for _, name := range must(filepath.Glob("/proc/[0-9]*/status")) {
+		if status, _ := os.ReadFile(name); strings.Contains(string(status), fmt.Sprintf("\nPPid:\t%d\n", cmd.Process.Pid)) {
+			return must(strconv.Atoi(filepath.Base(filepath.Dir(name))))
+		}
+	}
+	require.FailNow(t, "the program has no child")
+	return 0
+}
+
+// stopMonitor returns once a waiting program's monitor has stopped.
+func stopMonitor(t *testing.T, cmd *exec.Cmd) {
+	pid := monitorOf(t, cmd)
+	monitor := must(os.FindProcess(pid))
+	t.Cleanup(func() { _ = monitor.Kill() }) // it is gone unless the test has failed
+	require.NoError(t, monitor.Signal(syscall.SIGSTOP))
+	require.Eventually(t, func() bool {
+		return strings.Contains(string(must(os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)))), "\nState:\tT")
+	}, time.Minute, time.Millisecond)
+}
+
 func TestTheProgramOutlivesItsMonitor(t *testing.T) {
 	cmd, stderr := command(t, "wait", debug.Guard)
 	resume := startWaiting(t, cmd)
-	var children []string
-	for _, list := range must(filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", cmd.Process.Pid))) {
-		children = append(children, strings.Fields(string(must(os.ReadFile(list))))...)
-	}
-	for _, child := range children {
-		require.NoError(t, syscall.Kill(must(strconv.Atoi(child)), syscall.SIGKILL))
-	}
+	require.NoError(t, syscall.Kill(monitorOf(t, cmd), syscall.SIGKILL))
 	require.NoError(t, resume.Close())
 	requireCrash(t, cmd.Wait())
-	if len(children) == 0 {
-		t.Skip("this kernel does not list a process's children")
-	}
 	require.Contains(t, stderr.String(), "unexpected fault address", "it ran to its end")
 	require.NotContains(t, stderr.String(), "offheap: ")
 }
@@ -52,4 +69,68 @@ func TestAContainersFirstProcessGetsItsReport(t *testing.T) {
 	}
 	requireCrash(t, cmd.Wait())
 	require.Regexp(t, useAfterFree, stderr.String())
+}
+
+func TestAllocationGoesOnWithoutAStoppedMonitor(t *testing.T) {
+	cmd, stderr := command(t, "wait", debug.Guard)
+	resume := startWaiting(t, cmd)
+	stopMonitor(t, cmd)
+	require.NoError(t, resume.Close())
+	requireCrash(t, cmd.Wait())
+	require.Regexp(t, `^offheap: the crash monitor stopped responding.*\nunexpected fault address`, stderr.String())
+}
+
+func TestACrashWakesAStoppedMonitor(t *testing.T) {
+	for name, flags := range map[string]uintptr{"on a host": 0, "as a container's first process": syscall.CLONE_NEWPID} {
+		t.Run(name, func(t *testing.T) {
+			cmd, stderr := command(t, "wait, then crash in a crowd", debug.Guard)
+			probe := exec.Command(cmd.Path, "-test.run=^$")
+			probe.SysProcAttr = &syscall.SysProcAttr{Cloneflags: flags}
+			if err := probe.Run(); err != nil {
+				t.Skip("no namespace:", err)
+			}
+			cmd.SysProcAttr = probe.SysProcAttr
+			resume := startWaiting(t, cmd)
+			stopMonitor(t, cmd)
+			require.NoError(t, resume.Close())
+			requireCrash(t, cmd.Wait())
+			require.Regexp(t, useAfterFree, stderr.String())
+		})
+	}
+}
+
+func TestTheMonitorHoldsNothingThatTheProgramInherited(t *testing.T) {
+	cmd, _ := command(t, "close an inherited file", debug.Guard)
+	r, w, err := os.Pipe()
+	require.NoError(t, err)
+	defer r.Close()
+	cmd.ExtraFiles = []*os.File{inheritedFD - 3: w}
+	resume := startWaiting(t, cmd)
+	require.NoError(t, w.Close())
+
+	require.NoError(t, r.SetReadDeadline(time.Now().Add(time.Minute)))
+	_, err = r.Read(make([]byte, 1))
+	require.Equal(t, io.EOF, err)
+	if dir, err := os.Readlink(fmt.Sprintf("/proc/%d/cwd", monitorOf(t, cmd))); err == nil {
+		require.Equal(t, "/", dir, "it would keep a file system from being unmounted")
+	}
+	require.NoError(t, resume.Close())
+	require.NoError(t, cmd.Wait())
+}
+
+func TestReportCrashesInAPluginIsRefused(t *testing.T) {
+	if testing.Short() {
+		t.Skip("builds a plugin")
+	}
+	if cgo, _ := exec.Command("go", "env", "CGO_ENABLED").Output(); string(cgo) != "1\n" || runtime.GOARCH != "amd64" {
+		t.Skip("needs the go command, and cgo for amd64")
+	}
+	host, plugin := filepath.Join(t.TempDir(), "host"), filepath.Join(t.TempDir(), "plugin.so")
+	for _, args := range [][]string{{"-o", host, "./testdata/host"}, {"-buildmode=plugin", "-o", plugin, "./testdata/plugin"}} {
+		out, err := exec.Command("go", append([]string{"build", "-buildvcs=false"}, args...)...).CombinedOutput()
+		require.NoError(t, err, "%s", out)
+	}
+	out, err := exec.Command(host, plugin).CombinedOutput()
+	require.NoError(t, err, "%s", out)
+	require.Regexp(t, `^main runs\noffheap: starting the crash monitor: unsupported operation: .*plugin.*\n$`, string(out))
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"path/filepath"
 	"runtime"
 	"strings"
 	"sync"
@@ -70,13 +71,40 @@ var programs = map[string]func(h *offheap.Heap){
 	"wait": func(h *offheap.Heap) {
 		signal.Notify(make(chan os.Signal, 1), os.Interrupt)
 		reportCrashes()
-		fmt.Println("waiting")
-		must(io.ReadAll(os.Stdin))
-		for range 500 { // more records than a pipe holds
+		wait()
+		for range 5000 { // more records than a pipe holds, even with 64 KiB pages
 			discard(h, create(h))
 		}
 		touch(discard(h, create(h)), 8)
 	},
+	"wait, then crash in a crowd": func(h *offheap.Heap) {
+		reportCrashes()
+		for range 200 { // more stacks than most pipes hold
+			go func() { select {} }()
+		}
+		b := discard(h, create(h))
+		wait()
+		touch(b, 8)
+	},
+	"wait, then call": func(h *offheap.Heap) {
+		wait()
+		reportCrashes()
+		touch(discard(h, create(h)), 8)
+	},
+	"close an inherited file": func(*offheap.Heap) {
+		reportCrashes()
+		must(0, os.NewFile(inheritedFD, "inherited").Close())
+		wait()
+	},
+}
+
+// inheritedFD is past the descriptors that the monitor is given in their place.
+const inheritedFD = 9
+
+// wait is the other side of startWaiting.
+func wait() {
+	fmt.Println("waiting")
+	must(io.ReadAll(os.Stdin))
 }
 
 func reportCrashes() { must(0, debug.ReportCrashes()) }
@@ -151,8 +179,7 @@ func TestOtherCrashesGetNoReport(t *testing.T) {
 	}
 }
 
-// startWaiting returns once the program has its monitor. It goes on to a use after
-// free when resume is closed.
+// startWaiting returns once the program calls wait, which returns when resume is closed.
 func startWaiting(t *testing.T, cmd *exec.Cmd) (resume io.Closer) {
 	stdin, stdout := must(cmd.StdinPipe()), must(cmd.StdoutPipe())
 	require.NoError(t, cmd.Start())
@@ -167,4 +194,45 @@ func TestTheMonitorEndsWithItsParent(t *testing.T) {
 	require.NoError(t, cmd.Process.Kill())
 	require.Error(t, cmd.Wait())
 	require.Empty(t, stderr.String())
+}
+
+// A deployment moves a running program's file away, and may put another in its place.
+func TestNoOtherProgramIsRunAsTheMonitor(t *testing.T) {
+	for name, other := range map[string]string{"deleted": "", "replaced": "#!/bin/sh\necho the other program >&2\n"} {
+		t.Run(name, func(t *testing.T) {
+			cmd, stderr := command(t, "wait, then call", debug.Guard)
+			dir := must(os.MkdirTemp("", "offheap"))
+			path, old := filepath.Join(dir, "program.exe"), filepath.Join(dir, "old.exe")
+			t.Cleanup(func() { _, _, _ = os.Remove(path), os.Remove(old), os.Remove(dir) })
+			require.NoError(t, os.WriteFile(path, must(os.ReadFile(cmd.Path)), 0o700))
+			cmd.Path = path
+
+			resume := startWaiting(t, cmd)
+			moved := os.Rename(path, old)
+			_ = os.Remove(old) // Windows refuses
+			if moved == nil && other != "" {
+				require.NoError(t, os.WriteFile(path, []byte(other), 0o700))
+			}
+			require.NoError(t, resume.Close())
+			requireCrash(t, cmd.Wait())
+			switch {
+			case moved != nil:
+				t.Skip("a running program cannot be moved here:", moved)
+			case runtime.GOOS == "linux":
+				require.Regexp(t, useAfterFree, stderr.String())
+			default:
+				require.Contains(t, stderr.String(), "is no longer this program")
+			}
+			require.NotContains(t, stderr.String(), "the other program")
+		})
+	}
+}
+
+func TestACrashInACrowdEndsInAReport(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds under Wine")
+	}
+	cmd, stderr := command(t, "wait, then crash in a crowd", debug.Guard)
+	requireCrash(t, cmd.Run())
+	require.Regexp(t, useAfterFree+"$", stderr.String())
 }

@@ -1,6 +1,8 @@
 package monitor
 
 import (
+	"bufio"
+	"io"
 	"strconv"
 	"strings"
 )
@@ -17,17 +19,16 @@ type Block struct {
 	Allocated, Freed  []uintptr
 }
 
-// delimiter goes before and after a record, which another thread may write in the
-// middle of a line of the crash output.
-const delimiter = 0
+// delimiter ends a record.
+const delimiter = '\n'
 
-// appendRecord appends "name|numbers|allocated|freed", between delimiters.
+// appendRecord appends "name|numbers|allocated|freed" and the delimiter.
 func (b *Block) appendRecord(buf []byte) []byte {
 	numbers := []uintptr{b.Base, b.Addr, b.Guard, b.Extent, 0}
 	if b.IsFreed {
 		numbers[4] = 1
 	}
-	buf = append(append(buf, delimiter), b.Name...)
+	buf = append(buf, b.Name...)
 	for _, list := range [...][]uintptr{numbers, b.Allocated, b.Freed} {
 		buf = append(buf, '|')
 		for _, n := range list {
@@ -37,7 +38,7 @@ func (b *Block) appendRecord(buf []byte) []byte {
 	return append(buf, delimiter)
 }
 
-// parseRecord undoes appendRecord, without the delimiters. It returns nil for other text.
+// parseRecord undoes appendRecord, without the delimiter. It returns nil for other text.
 func parseRecord(record string) *Block {
 	parts := strings.Split(record, "|")
 	if len(parts) != 4 {
@@ -61,6 +62,20 @@ func parseNumbers(text string) (numbers []uintptr) {
 
 // blocks holds the guarded blocks by Base.
 type blocks map[uintptr]*Block
+
+// readJournal returns the blocks that are guarded when the journal ends.
+func readJournal(journal io.Reader) blocks {
+	guarded := blocks{}
+	for r := bufio.NewReader(journal); ; {
+		record, err := r.ReadString(delimiter)
+		if err != nil {
+			return guarded
+		}
+		if b := parseRecord(record[:len(record)-1]); b != nil {
+			guarded.update(b)
+		}
+	}
+}
 
 func (bs blocks) update(b *Block) {
 	if b.Extent == 0 {

@@ -1,6 +1,8 @@
 package monitor
 
 import (
+	"bufio"
+	"io"
 	"strconv"
 	"strings"
 )
@@ -21,9 +23,20 @@ type crash struct {
 	complete bool
 }
 
+// readCrash reads up to the end of a crash's first stack, or of the output.
+func readCrash(output io.Reader) (c crash) {
+	for r := bufio.NewReader(output); !c.complete; {
+		line, err := r.ReadString('\n')
+		if err != nil {
+			break
+		}
+		c.addLine(line[:len(line)-1])
+	}
+	return c
+}
+
 func (c *crash) addLine(line string) {
 	switch {
-	case c.complete:
 	case c.addr == 0:
 		if strings.HasPrefix(line, "[signal ") || strings.HasPrefix(line, "PC=") {
 			c.addr, c.pc = field(line, " addr=0x"), field(line, " pc=0x")

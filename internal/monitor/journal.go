@@ -1,23 +1,29 @@
 package monitor
 
 import (
-	"io"
+	"errors"
+	"fmt"
+	"os"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
-// journal is the parent's end of the stream.
+// journalPatience is how long an allocation waits for a monitor to make room for a record.
+const journalPatience = time.Second
+
+// journal is the parent's end of the stream of records.
 var journal struct {
 	open    atomic.Bool
 	sources sync.Map // of *func()
 
 	mu     sync.Mutex
-	stream io.Writer
+	reader *child // nil before it starts, and once it is dismissed
 	buf    []byte
 }
 
-func openJournal(w io.Writer) {
-	journal.stream = w
+func openJournal(c *child) {
+	journal.reader = c
 	journal.open.Store(true)
 	for replay := range journal.sources.Range {
 		(*replay.(*func()))()
@@ -38,8 +44,24 @@ func AddSource(replay func()) (remove func()) {
 func Tell(b *Block) {
 	journal.mu.Lock()
 	defer journal.mu.Unlock()
+	c := journal.reader
+	if c == nil {
+		return
+	}
 	journal.buf = b.appendRecord(journal.buf[:0])
-	if _, err := journal.stream.Write(journal.buf); err != nil {
-		journal.open.Store(false) // somebody killed it, and the program goes on without
+	err := c.await(c.journal, journalPatience, func() error {
+		_, err := c.journal.Write(journal.buf)
+		return err
+	})
+	if err == nil {
+		return
+	}
+	// A monitor that missed a record could blame the wrong block, so the program goes on
+	// without one.
+	journal.reader = nil
+	journal.open.Store(false)
+	c.dismiss()
+	if errors.Is(err, errUnresponsive) {
+		fmt.Fprintln(os.Stderr, "offheap: the crash monitor stopped responding and was ended, so a crash will get no report")
 	}
 }

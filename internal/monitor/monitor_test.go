@@ -1,7 +1,6 @@
 package monitor
 
 import (
-	"bufio"
 	"fmt"
 	"strings"
 	"testing"
@@ -15,8 +14,10 @@ func signalAt(addr uintptr) string {
 	return fmt.Sprintf("[signal SIGSEGV: segmentation violation code=0x1 addr=%#x pc=0x10]\n", addr)
 }
 
-func faultIn(stream ...string) *Fault {
-	return awaitFault(bufio.NewReader(strings.NewReader(strings.Join(stream, ""))), 0x100)
+// faultIn takes the journal's records, and last the crash output.
+func faultIn(texts ...string) *Fault {
+	last := len(texts) - 1
+	return awaitFault(strings.NewReader(strings.Join(texts[:last], "")), strings.NewReader(texts[last]), 0x100)
 }
 
 var (
@@ -35,17 +36,18 @@ func TestAFaultIsBlamedOnTheLatestRecordOfTheNearerBlock(t *testing.T) {
 }
 
 func TestOtherEndsAreNotExplained(t *testing.T) {
-	require.Nil(t, faultIn(record(first)))
+	require.Nil(t, faultIn(record(first), ""))
 	require.Nil(t, faultIn(record(first), "panic: addr=0x1fc8\n"))
 	require.Nil(t, faultIn(record(first), signalAt(0x3000)))
 	require.Nil(t, faultIn(record(first), record(Block{Base: first.Base}), signalAt(0x1fc8)))
-	require.Nil(t, faultIn(record(first)[:20]))
+	require.Nil(t, faultIn(record(first)[:20], signalAt(0x1fc8)))
 }
 
-func TestRecordsMayInterruptTheCrash(t *testing.T) {
-	line := signalAt(0x1fc8)
-	f := faultIn(record(first), line[:55], record(second), line[55:], record(Block{Base: first.Base}))
-	require.Equal(t, uintptr(0x1fc8), f.At)
+func TestWhatThePipesCutShortIsIgnored(t *testing.T) {
+	withdrawal := record(Block{Base: first.Base})
+	require.NotNil(t, faultIn(record(first), withdrawal[:len(withdrawal)-1], signalAt(0x1fc8)))
+	c := readCrash(strings.NewReader(signalAt(0x1fc8) + "\ngoroutine 7 [running]:\n\tf.go:1 pc=0x11\n\tf.go:2 pc=0x2"))
+	require.Equal(t, []uintptr{0x11}, c.access())
 }
 
 func TestTheStackIsThatOfTheFirstGoroutine(t *testing.T) {
@@ -53,11 +55,8 @@ func TestTheStackIsThatOfTheFirstGoroutine(t *testing.T) {
 		"[signal 0xc0000005 code=0x0 addr=0x1fc8 pc=0x20]":                               {0x11, 0x21, 0x31},
 		"PC=0x99 m=0 sigcode=1 addr=0x1fc8\n\ngoroutine 0 gp=0x1 [idle]:\n\tf.go pc=0x5": {0x11, 0x20, 0x31},
 	} {
-		var c crash
-		for line := range strings.SplitSeq(head+"\n\ngoroutine 7 [running]:\nf()\n\tf.go:1 sp=0x8 pc=0x11\ng(...)\n\tf.go:2\n"+
-			"h()\n\tf.go:3 pc=0x20\ni()\n\tf.go:4 pc=0x31\n\ngoroutine 8 [select]:\n\tf.go:5 pc=0x41", "\n") {
-			c.addLine(line)
-		}
+		c := readCrash(strings.NewReader(head + "\n\ngoroutine 7 [running]:\nf()\n\tf.go:1 sp=0x8 pc=0x11\ng(...)\n\tf.go:2\n" +
+			"h()\n\tf.go:3 pc=0x20\ni()\n\tf.go:4 pc=0x31\n\ngoroutine 8 [select]:\n\tf.go:5 pc=0x41\n"))
 		require.Equal(t, uintptr(0x1fc8), c.addr)
 		require.Equal(t, want, c.access())
 	}
