@@ -189,7 +189,7 @@ func TestSuggestedPreallocServesTheSameWork(t *testing.T) {
 		"aligned": {100, func(h *offheap.Heap, r *rand.Rand) ([]byte, error) {
 			return h.AllocAligned(between(r, 16, 40*kib), page>>r.IntN(8))
 		}},
-		"pages": {32, func(h *offheap.Heap, r *rand.Rand) ([]byte, error) { return h.AllocAligned(4*kib<<r.IntN(4), page) }},
+		"pages":  {32, func(h *offheap.Heap, r *rand.Rand) ([]byte, error) { return h.AllocAligned(4*kib<<r.IntN(4), page) }},
 		"shrunk": {1000, func(h *offheap.Heap, _ *rand.Rand) ([]byte, error) { return resized(h, 16*kib, 100) }},
 		"resized": {32, func(h *offheap.Heap, r *rand.Rand) ([]byte, error) {
 			return resized(h, between(r, 16, 128*kib), between(r, 16, 128*kib))
