@@ -122,6 +122,8 @@ func TestOnceTheBarrierIsRefusedIdleHeapsShareOneStop(t *testing.T) {
 		if proc.StopsTheWorld() {
 			t.Skip("the OS has no barrier")
 		}
+		withoutOSBarrier(t) // skips a build that needs none
+		proc.WithoutOSBarrier.Store(false)
 		filterCalls(t, unix.SECCOMP_FILTER_FLAG_TSYNC, []uint32{unix.SYS_MEMBARRIER}, verdictEPERM, unix.SECCOMP_RET_ALLOW)
 		clock := new(fakeclock.Clock)
 		for range 200 {

@@ -4,7 +4,7 @@ import "sync/atomic"
 
 const (
 	minSlots = 64
-	maxSlots = 1 << 18 // for 4 TiB in one piece: twice the room that the largest block gets
+	maxSlots = 1 << 18 // 4 TiB in one piece make no collision
 )
 
 type slot = atomic.Pointer[Leaf]
