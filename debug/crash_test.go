@@ -201,7 +201,7 @@ func TestNoOtherProgramIsRunAsTheMonitor(t *testing.T) {
 	for name, other := range map[string]string{"deleted": "", "replaced": "#!/bin/sh\necho the other program >&2\n"} {
 		t.Run(name, func(t *testing.T) {
 			cmd, stderr := command(t, "wait, then call", debug.Guard)
-			dir := must(os.MkdirTemp("", "offheap"))
+			dir := must(os.MkdirTemp("", "offheap")) //nolint:usetesting // Wine 8 cannot remove a t.TempDir
 			path, old := filepath.Join(dir, "program.exe"), filepath.Join(dir, "old.exe")
 			t.Cleanup(func() { _, _, _ = os.Remove(path), os.Remove(old), os.Remove(dir) })
 			require.NoError(t, os.WriteFile(path, must(os.ReadFile(cmd.Path)), 0o700))
