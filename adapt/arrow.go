@@ -58,7 +58,8 @@ func (a *ArrowAllocator) Allocate(size int) []byte {
 //
 // It resizes in place where it can. A large buffer that grows takes up to an eighth
 // more than it asked for, so that many small steps cost time linear in its size.
-// A buffer that a debug level watches moves at every step.
+// A buffer that a debug level watches moves at every step. One of the heap's that
+// shrinks and has nowhere to move stays where it is.
 func (a *ArrowAllocator) Reallocate(size int, b []byte) []byte {
 	room := a.roomFor(size, b)
 	if mem.Addr(b)%arrowAlign == 0 {
@@ -69,12 +70,15 @@ func (a *ArrowAllocator) Reallocate(size int, b []byte) []byte {
 			}
 		}
 		// Builders trim every array that they finish, mostly by too little to be
-		// worth a copy.
-		if len(b)/2 < size && size <= len(b) {
+		// worth a copy. But a static pool needs a large block back in its class.
+		if len(b)/2 < size && size <= len(b) && (size <= slab.MaxSize || !bridge.Heap(a.heap).Static()) {
 			return b[:size:size]
 		}
 	}
-	moved := a.allocateWithRoom(size, room)
+	moved, stayed := a.nextBlock(size, room, b)
+	if stayed {
+		return moved
+	}
 	if size > 0 && cap(b) > 0 && mem.Addr(moved) == mem.Addr(b) {
 		// b was already free, and its block has just been reused. Freeing b now
 		// would succeed, and leave the caller with a free block.
@@ -98,14 +102,23 @@ func (a *ArrowAllocator) roomFor(size int, b []byte) int {
 	return mem.RoundUp(size, 1<<(bits.Len(uint(size))-4))
 }
 
-// allocateWithRoom is Allocate, in a block of room bytes if the heap has one.
-func (a *ArrowAllocator) allocateWithRoom(size, room int) []byte {
-	if room > size {
-		if b, err := a.heap.AllocAligned(room, arrowAlign); err == nil {
-			return track(a.heap, b)[:size:size]
+// nextBlock is Allocate, in a block of room bytes if the heap has one. If the heap has
+// no smaller block for a b that shrinks, it returns b's own, cut down.
+func (a *ArrowAllocator) nextBlock(size, room int, b []byte) (block []byte, stayed bool) {
+	shrinks := 0 < size && size < len(b) && mem.Addr(b)%arrowAlign == 0
+	if room == size && !shrinks {
+		return a.Allocate(size), false
+	}
+	block, err := a.heap.AllocAligned(room, arrowAlign)
+	if err == nil {
+		return track(a.heap, block)[:size:size], false
+	}
+	if shrinks {
+		if block, ok := bridge.Heap(a.heap).Shrink(b, size); ok {
+			return block[:size:size], true
 		}
 	}
-	return a.Allocate(size)
+	return a.Allocate(size), false
 }
 
 // Free gives back the buffer that b is a prefix of. It ignores nil and foreign

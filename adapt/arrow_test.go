@@ -194,3 +194,44 @@ func TestArrowResizesInPlaceWhereACopyWouldNotFit(t *testing.T) {
 	}
 	a.Free(b)
 }
+
+func TestArrowShrinksInAFullHeap(t *testing.T) {
+	const size = 300 << 10
+	for _, level := range []debug.Level{debug.Off, debug.Full, debug.Guard} {
+		for name, cfg := range map[string]offheap.Config{
+			"mapped":   {Limit: 512 << 10, NoFallback: true},
+			"fallback": {Limit: 256 << 10, FallbackLimit: size + 1<<10},
+		} {
+			t.Run(level.String()+"/"+name, func(t *testing.T) {
+				cfg.Debug.Level = level
+				h := newHeap(t, cfg)
+				a := adapt.Arrow(h.Heap)
+				b := a.Allocate(size)
+				for _, n := range []int{64 << 10, 4 << 10} {
+					for filler, err := h.Alloc(n); err == nil; filler, err = h.Alloc(n) {
+						defer func() { require.NoError(t, h.Free(filler)) }()
+					}
+				}
+				b[0] = 7
+				b = a.Reallocate(size/2, b)
+				require.Len(t, b, size/2)
+				require.EqualValues(t, 7, b[0])
+				a.Free(b)
+			})
+		}
+	}
+}
+
+func TestShrunkArrowBuffersFitTheSuggestedPool(t *testing.T) {
+	work := func(cfg offheap.Config) offheap.Stats {
+		cfg.Debug.Level = debug.Off
+		h := newHeap(t, cfg)
+		a := adapt.Arrow(h.Heap)
+		for range 100 {
+			defer a.Free(a.Reallocate(100, a.Allocate(16<<10)))
+			defer a.Free(a.Reallocate(60<<10, a.Allocate(100<<10)))
+		}
+		return h.Stats()
+	}
+	work(offheap.Config{Prealloc: work(offheap.Config{}).SuggestPrealloc(0), NoFallback: true})
+}

@@ -116,12 +116,14 @@ func (e *extent) wasInjected(n int) bool {
 
 // shrink is like grow, for a size of n bytes that is less than the block's.
 func (e *extent) shrink(n int) (fresh []byte, err error) {
-	// In a static pool, a block that stayed would be kept from the class that it has left.
-	if e.prefersResize() && (e.heap == nil || !e.heap.Static()) && e.resize(n) {
+	if e.prefersResize() && e.resize(n) {
 		return nil, nil
 	}
-	if fresh, err = e.alloc(n, 1); err != nil && e.resize(n) {
-		return nil, nil
+	if fresh, err = e.alloc(n, 1); err != nil && e.heap != nil && e.pins == 0 {
+		if block, ok := e.heap.Shrink(e.block, n); ok {
+			e.block = block
+			return nil, nil
+		}
 	}
 	return fresh, err
 }

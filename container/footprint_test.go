@@ -277,3 +277,15 @@ func TestShrunkBuffersFitTheSuggestedPool(t *testing.T) {
 	work(first)
 	work(newHeap(t, offheap.Config{Prealloc: first.Stats().SuggestPrealloc(0), NoFallback: true}))
 }
+
+func TestABufferShrinksAtTheFallbackLimit(t *testing.T) {
+	const size = 1 << 20
+	for _, level := range []debug.Level{debug.Off, debug.Full} {
+		b := container.NewBuffer(newHeap(t, offheap.Config{Limit: size / 4, FallbackLimit: size + size/4, Debug: debug.Config{Level: level}}))
+		require.NoError(t, b.Grow(size))
+		require.NoError(t, errorOf(b.Write(make([]byte, size/2))))
+		require.NoError(t, b.Shrink())
+		require.Equal(t, size/2, b.Cap())
+		require.NoError(t, b.Close())
+	}
+}

@@ -83,6 +83,16 @@ func (h *Heap) cachesMayBlockGrowth(old liveBlock, n int) bool {
 // Resize makes the block that b starts n bytes long, if that needs no move. Bytes past
 // its old length may hold anything. If it reports false, the block is as it was.
 func (h *Heap) Resize(b []byte, n int) ([]byte, bool) {
+	// In a static pool, a block that stayed would be kept from the class that it has left.
+	return h.resizeIf(b, n, func(old liveBlock) bool { return h.crowded(old, n) && (n >= old.Len || !h.cfg.static()) })
+}
+
+// Shrink is Resize for a smaller block that has nowhere to move, however much that wastes.
+func (h *Heap) Shrink(b []byte, n int) ([]byte, bool) {
+	return h.resizeIf(b, n, func(liveBlock) bool { return true })
+}
+
+func (h *Heap) resizeIf(b []byte, n int, anyWaste func(liveBlock) bool) ([]byte, bool) {
 	if cap(b) == 0 || n > mem.MaxSize {
 		return nil, false
 	}
@@ -91,7 +101,7 @@ func (h *Heap) Resize(b []byte, n int) ([]byte, bool) {
 		return nil, false
 	}
 	old := liveBlock{found, class}
-	if _, ok := h.resize(old, n, h.crowded(old, n)); !ok {
+	if _, ok := h.resize(old, n, anyWaste(old)); !ok {
 		return nil, false
 	}
 	return mem.Bytes(old.Addr, n), true
