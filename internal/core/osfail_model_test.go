@@ -54,6 +54,9 @@ func newTrial(t *testing.T, cfg offheap.Config) *trial {
 	t.Helper()
 	os := fakeos.NewStrict(rig.System())
 	os.Markers = cfg.NoFallback // so that each kind of guard is tried
+	if cfg.OnFault == nil {
+		cfg.OnFault = func(error) {} // the model misuses the heap on purpose, and checks each error
+	}
 	h, err := rig.NewHeap(cfg, os, nil)
 	require.NoError(t, err)
 	tr := &trial{torture.Model{Heap: h, Config: cfg, OSError: fakeos.ErrRefused}, os}
