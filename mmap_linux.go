@@ -2,7 +2,6 @@ package offheap
 
 import (
 	"bytes"
-	"errors"
 	"math"
 	"strconv"
 
@@ -20,7 +19,7 @@ func (m systemMemory) Release(addr, n uintptr) error {
 	switch {
 	case err == nil:
 		return madvise(addr, n, advice)
-	case errors.Is(err, errIgnored), errors.Is(err, unix.ENOSYS), errors.Is(err, unix.EPERM):
+	case dontNeed.verdict.Load() != nil && dontNeed.result() != nil: // for good
 		return m.replace(addr, n)
 	default:
 		return err
@@ -77,8 +76,12 @@ func hugePageSize(file string, page uintptr) uintptr {
 	return page / 8 * page
 }
 
-func (systemMemory) AddressLimit() int64 { return resourceLimit(unix.RLIMIT_AS) }
-func (systemMemory) HasDataLimit() bool  { return resourceLimit(unix.RLIMIT_DATA) != 0 }
+// The limits are read as the program starts, when Go itself makes the same call. Later, a
+// filter might kill the process for it.
+var addressLimit, dataLimit = resourceLimit(unix.RLIMIT_AS), resourceLimit(unix.RLIMIT_DATA)
+
+func (systemMemory) AddressLimit() int64 { return addressLimit }
+func (systemMemory) HasDataLimit() bool  { return dataLimit != 0 }
 
 // resourceLimit returns the process's limit now, or 0 if it has none.
 func resourceLimit(resource int) int64 {

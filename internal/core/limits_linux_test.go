@@ -154,16 +154,27 @@ func TestUnderALimitOnData(t *testing.T) {
 	})
 }
 
-// limitAddressSpace lets the process reserve only so many more bytes.
+// restartLimited starts the child again with a limit, unless it has one already.
+// The heap heeds only a limit that the process started with.
+func restartLimited(t *testing.T, resource int, to uint64) {
+	var limit unix.Rlimit
+	require.NoError(t, unix.Getrlimit(resource, &limit))
+	if limit.Cur == unix.RLIM_INFINITY {
+		lowerLimit(t, resource, to)
+		require.NoError(t, unix.Exec(os.Args[0], os.Args, os.Environ()))
+	}
+}
+
+// limitAddressSpace lets the process reserve only so many more bytes, from its start.
 func limitAddressSpace(t *testing.T, spare uint64) {
-	t.Cleanup(lowerLimit(t, unix.RLIMIT_AS, procNumber(t, "self/status", "VmSize:")<<10+spare))
+	restartLimited(t, unix.RLIMIT_AS, procNumber(t, "self/status", "VmSize:")<<10+spare)
 }
 
 func TestUnderALimitOnAddressSpaceAHeapReservesAboutItsLimit(t *testing.T) {
 	inChild(t, func() {
 		const limit = 512 << 20
-		h := testHeap(t, Config{Limit: limit, NoFallback: true, Debug: off})
 		limitAddressSpace(t, 1100<<20)
+		h := testHeap(t, Config{Limit: limit, NoFallback: true, Debug: off})
 		for _, size := range []int{500 << 20, 64 << 10, 20 << 20, 300 << 20, limit} {
 			blocks := fill(t, h, size)
 			require.Len(t, blocks, limit/size)
@@ -175,8 +186,8 @@ func TestUnderALimitOnAddressSpaceAHeapReservesAboutItsLimit(t *testing.T) {
 
 func TestUnderALimitOnAddressSpaceAHeapWithNoLimitReservesLittleAhead(t *testing.T) {
 	inChild(t, func() {
-		h := testHeap(t, Config{NoFallback: true, Debug: off})
 		limitAddressSpace(t, 1100<<20)
+		h := testHeap(t, Config{NoFallback: true, Debug: off})
 		blocks := append(allocMany(t, h, 1, 400<<20), allocMany(t, h, 10, 20<<20)...)
 		require.Less(t, h.Stats().Reserved, int64(700<<20))
 		freeAll(t, h, blocks...)
@@ -205,8 +216,8 @@ func inPhases(t *testing.T, h *Heap, check func()) {
 func TestUnderALimitOnDataAHeapIsChargedNoMoreThanItsLimit(t *testing.T) {
 	inChild(t, func() {
 		const limit = 128 << 20
+		restartLimited(t, unix.RLIMIT_DATA, procNumber(t, "self/status", "VmData:")<<10+4*limit)
 		h := testHeap(t, Config{Limit: limit, NoFallback: true, Debug: off})
-		defer lowerLimit(t, unix.RLIMIT_DATA, procNumber(t, "self/status", "VmData:")<<10+4*limit)()
 		// The kernel charges a process for its writable mappings.
 		inPhases(t, h, func() { require.LessOrEqual(t, bytesFlagged(t, h, "wr"), int64(limit)) })
 	})

@@ -62,8 +62,7 @@ func documentedCalls(t *testing.T, when string) (calls []uint32) {
 	for row := range strings.Lines(table) {
 		for name, call := range map[string]uint32{
 			"mmap": unix.SYS_MMAP, "munmap": unix.SYS_MUNMAP, "mprotect": unix.SYS_MPROTECT, "madvise": unix.SYS_MADVISE,
-			"prlimit64": unix.SYS_PRLIMIT64, "membarrier": unix.SYS_MEMBARRIER,
-			"openat": unix.SYS_OPENAT, "read": unix.SYS_READ, "close": unix.SYS_CLOSE,
+			"membarrier": unix.SYS_MEMBARRIER, "openat": unix.SYS_OPENAT, "read": unix.SYS_READ, "close": unix.SYS_CLOSE,
 		} {
 			if strings.HasPrefix(row, "|") && strings.Contains(row, "`"+name+"`") && strings.Contains(row, when) {
 				calls = append(calls, call)
@@ -136,4 +135,28 @@ func TestOnceTheBarrierIsRefusedIdleHeapsShareOneStop(t *testing.T) {
 		clock.Advance(time.Minute)
 		require.EqualValues(t, 2, worldStops()-before, "one for the heap that is refused, and one for the rest")
 	})
+}
+
+// A program may set its filter after the runtime has read its limits.
+func TestAHeapDoesNotAskForTheLimitsOfTheProcess(t *testing.T) {
+	inChild(t, func() {
+		filterCalls(t, 0, []uint32{unix.SYS_PRLIMIT64, unix.SYS_GETRLIMIT}, unix.SECCOMP_RET_KILL_PROCESS, unix.SECCOMP_RET_ALLOW)
+		exercise(t, testHeap(t, Config{Limit: 2 << 20, NoFallback: true, Debug: off}))
+	})
+}
+
+func TestWhereAdviceIsRefusedFromTheStartAHeapStillReleases(t *testing.T) {
+	for _, errno := range []unix.Errno{unix.EPERM, unix.EACCES} {
+		t.Run(unix.ErrnoName(errno), func(t *testing.T) {
+			inChild(t, func() {
+				filterCalls(t, 0, []uint32{unix.SYS_MADVISE}, unix.SECCOMP_RET_ERRNO|uint32(errno), unix.SECCOMP_RET_ALLOW)
+				h := testHeap(t, still)
+				blocks := allocMany(t, h, 2, 1<<20)
+				freeAll(t, h, blocks[0])
+				require.NoError(t, h.Trim())
+				require.Less(t, h.Stats().Committed, int64(2<<20))
+				freeAll(t, h, blocks[1])
+			})
+		})
+	}
 }

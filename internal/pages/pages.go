@@ -39,7 +39,7 @@ type OS interface {
 	// Unmap ends a whole reservation.
 	Unmap(addr, n uintptr) error
 
-	// AddressLimit returns the most address space that the process may have now, or 0.
+	// AddressLimit returns the most address space that the process may have, or 0.
 	AddressLimit() int64
 	// HasDataLimit reports whether a limit is in force that counts released memory.
 	HasDataLimit() bool
