@@ -3,16 +3,17 @@ package kv
 import (
 	"errors"
 	"fmt"
-	"hash/maphash"
-	"sync"
 	"sync/atomic"
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/debug"
 	"github.com/offheap/offheap/internal/bridge"
-	"github.com/offheap/offheap/internal/clock"
+	"github.com/offheap/offheap/internal/core"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/internal/nocopy"
+	"github.com/offheap/offheap/internal/roster"
+	"github.com/offheap/offheap/kv/internal/policy"
+	"github.com/offheap/offheap/kv/internal/store"
 )
 
 // A Cache maps string keys to byte values, and evicts to stay under its cap. It is safe
@@ -20,31 +21,13 @@ import (
 type Cache struct {
 	_ nocopy.Marker
 
-	geometry
-	seed      maphash.Seed
-	clock     clock.Clock
-	shards    []shard
-	summaries []summary // by shard
-	watched   bool      // the heap checks every block, so views are copies that it can watch
-	closed    atomic.Bool
-	janitor   janitor
-
-	_      [64]byte // the fields below change with every segment
-	budget budget
-	births atomic.Uint64
-	queued [queues]atomic.Int64  // bytes of segments
-	victim atomic.Pointer[shard] // whose hand is moving, if any
-
-	copying    atomic.Int32 // calls of Get that have a segment pinned, and will soon be done
-	bulky      sync.Mutex   // see isBulky
-	admitted   atomic.Int64 // the shares that admit has given out
-	crowd      sync.Mutex   // see admit
-	background sync.RWMutex // read-locked by the cache's own goroutines while they may hold a block
-
-	loads, loadErrors atomic.Int64
+	cfg     Config
+	heap    *core.Heap
+	watched bool // the heap checks every block, so views are copies that it can watch
+	limits  atomic.Pointer[limits]
+	policy  policy.Policy
+	loads   loads
 }
-
-var errClosed = fmt.Errorf("%w: the cache is closed", offheap.ErrClosed)
 
 // New returns an empty cache, which takes memory from h as it fills.
 func New(h *offheap.Heap, cfg Config) (*Cache, error) {
@@ -55,75 +38,90 @@ func New(h *offheap.Heap, cfg Config) (*Cache, error) {
 	if _, err := heap.TryAlloc(0); err != nil {
 		return nil, err
 	}
-	g, err := cfg.geometry(heap.Config().Limit)
-	if err != nil {
+	if err := cfg.resolve(heap.Config().Limit); err != nil {
 		return nil, err
 	}
-	level := heap.DebugLevel()
-	c := &Cache{
-		geometry:  g,
-		seed:      maphash.MakeSeed(),
-		clock:     heap.Env().Clock,
-		shards:    make([]shard, g.shardCount),
-		summaries: make([]summary, g.shardCount),
-		watched:   level == debug.Full || level == debug.Guard,
-	}
-	for i := range c.shards {
-		c.shards[i] = shard{
-			cache:    c,
-			segments: []segment{{expiry: never}}, // id 0 is none
-			addrs:    []uintptr{0},
-			index:    index{perPage: uint32(g.segment / bucketSize)},
-			summary:  &c.summaries[i],
-		}
-	}
-
-	c.budget.heap = heap
-	c.budget.capacity = g.maxBytes - int64(mem.SizeOf[Cache]()+g.shardCount*(mem.SizeOf[shard]()+mem.SizeOf[summary]()))
-	c.budget.slack = int64(2 + g.shardCount/8)
-	c.budget.trims = heap.Config().ReleaseAfter > 0 && !c.watched // Trim would empty the quarantine
-	c.budget.noteSegment(g.segment)
-	c.budget.raise()
-
-	c.janitor.alarm = c.clock.NewAlarm(c.sweep)
-	c.janitor.rest.Store(int64(minRest))
-	c.janitor.due.Store(int64(never))
+	c := &Cache{cfg: cfg, heap: heap, watched: heap.DebugLevel() >= debug.Full}
+	limits := cfg.limits(cfg.MaxBytes, heap.Config().Limit)
+	c.limits.Store(limits)
+	c.policy.Init(heap, limits.bytes, int64(mem.SizeOf[Cache]())+c.loads.init(cfg))
+	roster.Add(heap, c)
 	return c, nil
 }
 
-func (c *Cache) hash(key string) hash { return hash(maphash.String(c.seed, key)) }
+// Key returns b as a key without copying it, so that a []byte key costs no allocation:
+//
+//	value, ok := cache.Get(kv.Key(id), buf)
+//
+// The result shares b's bytes. Pass it straight to a method of a cache, and leave b alone
+// until that returns. No method keeps a key without copying it.
+func Key(b []byte) string { return store.AsKey(b) }
 
-func (c *Cache) hashOf(r record) hash {
-	key, _ := r.contents()
-	return hash(maphash.Bytes(c.seed, key))
+// A Reason says why a cache lost an entry.
+type Reason uint8
+
+// The reasons.
+const (
+	Evicted Reason = iota + 1 // to make room, or because there was none for its next value
+	Expired                   // its time was up
+)
+
+// String returns "evicted" or "expired".
+func (r Reason) String() string {
+	switch r {
+	case Evicted:
+		return "evicted"
+	case Expired:
+		return "expired"
+	default:
+		return fmt.Sprintf("Reason(%d)", uint8(r))
+	}
 }
 
-func (c *Cache) shardOf(h hash) *shard { return &c.shards[int(uint16(h))*len(c.shards)>>16] }
+// OnEvict has f told of each entry that is evicted or expires from now on, in place of any
+// earlier f, or with nil, nobody. It is not told of entries that are deleted, replaced or
+// cleared. The key and value are copies, which it may keep.
+//
+// f runs with no lock held, at the end of a call that writes to the cache or on a goroutine
+// of the cache's, and so on several at once. It may use the cache. By then the key may have
+// been set again.
+func (c *Cache) OnEvict(f func(key string, value []byte, why Reason)) {
+	if f == nil {
+		c.policy.Listen(nil)
+		return
+	}
+	c.policy.Listen(func(key string, value []byte, expired bool) {
+		if expired {
+			f(key, value, Expired)
+		} else {
+			f(key, value, Evicted)
+		}
+	})
+}
 
-// Delete removes key's entry, and reports whether there was one.
-func (c *Cache) Delete(key string) bool {
-	h := c.hash(key)
-	s := c.shardOf(h)
-	s.mu.Lock()
-	defer s.unlock()
-	if len(s.flights) > 0 {
-		s.outdateFlights(key)
+// SetMaxBytes changes the cap, and with it the largest key and value. If the cache holds
+// more, it evicts until it does not, beside other calls.
+//
+// A cache is laid out for its first cap, so n must be within a range, or else gets
+// [offheap.ErrSize]. The range reaches at least from a thirty-second of the first cap, or
+// 64 KiB if that is more, to sixteen times it, or 1 TiB if that is less.
+func (c *Cache) SetMaxBytes(n int64) error {
+	if c.policy.Store.Closed() {
+		return store.ErrClosed
 	}
-	at, r := s.findFresh(h, key)
-	if r == 0 {
-		return false
+	limits := c.cfg.limits(n, c.heap.Config().Limit)
+	if least, most := c.policy.Store.Bounds(); limits.bytes < least || limits.bytes > most {
+		return fmt.Errorf("%w: this cache's MaxBytes can be from %d to %d, but not %d", offheap.ErrSize, least, most, n)
 	}
-	s.remove(h, at)
-	s.checkTidy()
-	return true
+	c.policy.Resize(limits.bytes, func() { c.limits.Store(limits) })
+	return nil
 }
 
 // Clear removes every entry that was set before the call, and returns their memory to
 // the heap.
 func (c *Cache) Clear() {
-	for i := range c.shards {
-		c.shards[i].clear(false)
-	}
+	c.policy.Clear()
+	c.policy.Settle()
 }
 
 // Close frees every entry. Afterwards reads miss, and calls that can fail return
@@ -132,15 +130,9 @@ func (c *Cache) Clear() {
 //
 // It returns the first damage that the heap ever found in a block of the cache.
 func (c *Cache) Close() error {
-	c.closed.Store(true)
-	c.janitor.stop()
-	for i := range c.shards {
-		c.shards[i].clear(true)
-	}
-	c.background.Lock()
-	defer c.background.Unlock()
-	if err := c.budget.damage.Swap(nil); err != nil {
-		return *err
-	}
-	return nil
+	c.policy.Close()
+	c.endLoads()
+	roster.Remove(c.heap, c)
+	c.policy.Settle()
+	return c.policy.Store.TakeDamage()
 }

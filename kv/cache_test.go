@@ -81,6 +81,10 @@ func TestConfig(t *testing.T) {
 		_, err := kv.New(h, kv.Config{MaxBytes: mib, MaxValueBytes: bad})
 		require.ErrorContains(t, err, "MaxValueBytes")
 	}
+	for field, bad := range map[string]kv.Config{"RefreshBefore": {RefreshBefore: -1}, "LoadPatience": {LoadPatience: -1}} {
+		_, err := kv.New(h, bad)
+		require.ErrorContains(t, err, field)
+	}
 	require.NoError(t, h.Close())
 	_, err := kv.New(h, kv.Config{})
 	require.ErrorIs(t, err, offheap.ErrClosed)
@@ -122,6 +126,8 @@ func TestClosedCache(t *testing.T) {
 	require.Equal(t, absent, c.get("k"))
 	require.False(t, c.Delete("k"))
 	require.ErrorIs(t, c.Set("k", nil, 0), offheap.ErrClosed)
+	require.ErrorIs(t, c.Update("k", nil), offheap.ErrClosed)
+	require.ErrorIs(t, c.SetMaxBytes(mib), offheap.ErrClosed)
 	require.ErrorIs(t, c.Save(io.Discard), offheap.ErrClosed)
 	require.ErrorIs(t, c.Load(strings.NewReader("")), offheap.ErrClosed)
 	_, err := c.GetOrLoad(context.Background(), "k", nil, nil)
@@ -143,6 +149,30 @@ func TestNoGoAllocations(t *testing.T) {
 		}
 	}))
 	require.EqualValues(t, 3*n, c.Stats().Hits)
+}
+
+func TestByteKeysCostNoAllocationAndAreCopied(t *testing.T) {
+	c := adopt(t, offheap.Must(offheap.NewHeap(offheap.Config{Debug: unchecked})), mib)
+	k, buf := make([]byte, 64), make([]byte, 8)
+	c.set("stays", "")
+	require.Zero(t, testing.AllocsPerRun(100, func() {
+		k[0]++
+		_ = c.Set(kv.Key(k), buf, time.Hour)
+		c.Get(kv.Key(k), buf[:0])
+		c.TTL(kv.Key(k))
+		if k[0] != 1 {
+			c.Delete(kv.Key(k))
+		}
+	}))
+	require.Equal(t, map[string]string{"stays": "", "\x01" + string(k[1:]): string(buf)}, c.contents())
+}
+
+func TestAllWithTheLongestKeys(t *testing.T) {
+	c, padding := open(t, 3*mib), strings.Repeat("k", 65000)
+	for i := range 30 {
+		c.set(key(i)+padding, "")
+	}
+	require.Len(t, c.contents(), 30)
 }
 
 func TestViewKeepsItsValueWhateverHappens(t *testing.T) {
@@ -207,7 +237,6 @@ func TestViewsThatHoldAllMemoryMakeSetFail(t *testing.T) {
 	c.fill(0, 10, mib/8)
 }
 
-// The heap calls OnFault from inside the cache's own calls.
 func TestOnFaultMayUseTheCache(t *testing.T) {
 	var c *kv.Cache
 	told := 0

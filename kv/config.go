@@ -3,11 +3,11 @@ package kv
 import (
 	"cmp"
 	"fmt"
-	"os"
+	"time"
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/internal/mem"
-	"github.com/offheap/offheap/slab"
+	"github.com/offheap/offheap/kv/internal/store"
 )
 
 // Config configures a [Cache]. The zero Config suits a server.
@@ -19,85 +19,73 @@ type Config struct {
 	// MaxValueBytes is the size of the largest value, at most half of MaxBytes. With 0
 	// it is an eighth.
 	MaxValueBytes int64
+
+	// Name tells the cache from the heap's others, in [Stats] and on the debug page.
+	Name string
+
+	// RefreshBefore makes [Cache.GetOrLoad] load an entry again, in the background, when it
+	// finds one that has less than this left to live. With 0 it never does.
+	RefreshBefore time.Duration
+
+	// LoadPatience is for how long new callers of [Cache.GetOrLoad] join a load that is
+	// running. After that it may have hung, so they start another. With 0 it is 30 seconds.
+	LoadPatience time.Duration
 }
 
 const (
-	minMaxBytes     = 64 << 10
-	defaultMaxBytes = 256 << 20
-
-	// Segments that records share are minSegment bytes times a power of two. Those are
-	// size classes with small slabs, or whole pages.
-	minSegment     = 4608
-	minRunSegment  = minSegment << 3 // the first that is too large for a slab
-	maxBaseSegment = minSegment << 4
-	maxSegment     = minSegment << 5
-
-	maxShards = 4096
+	defaultMaxBytes     = 256 << 20
+	defaultLoadPatience = 30 * time.Second
 )
 
-// A geometry is the sizes that follow from a cache's cap.
-type geometry struct {
-	maxBytes   int64 // as configured, or the heap's Limit if that is less
-	maxValue   int
-	maxShared  int // the largest record that shares a segment
-	segment    int // the size of an index page, and of a segment of small records
-	shardCount int
-}
-
-func (cfg Config) geometry(heapLimit int64) (geometry, error) {
+// resolve checks cfg, and fills in the defaults that never change.
+func (cfg *Config) resolve(heapLimit int64) error {
 	switch {
 	case cfg.MaxBytes == 0 && heapLimit == 0:
 		cfg.MaxBytes = defaultMaxBytes
 	case cfg.MaxBytes == 0:
-		cfg.MaxBytes = max(heapLimit/2, minMaxBytes)
-	case cfg.MaxBytes < minMaxBytes:
-		return geometry{}, fmt.Errorf("%w: kv.Config.MaxBytes is %d, but must be 0 or at least %d", offheap.ErrSize, cfg.MaxBytes, minMaxBytes)
+		cfg.MaxBytes = max(heapLimit/2, store.MinBytes)
+	case cfg.MaxBytes < store.MinBytes:
+		return fmt.Errorf("%w: kv.Config.MaxBytes is %d, but must be 0 or at least %d", offheap.ErrSize, cfg.MaxBytes, store.MinBytes)
 	}
-	if cfg.MaxValueBytes < 0 || cfg.MaxValueBytes > cfg.MaxBytes/2 {
-		return geometry{}, fmt.Errorf("%w: kv.Config.MaxValueBytes is %d, but must be from 0 to half of MaxBytes, %d", offheap.ErrSize, cfg.MaxValueBytes, cfg.MaxBytes/2)
+	switch {
+	case cfg.MaxValueBytes < 0 || cfg.MaxValueBytes > cfg.MaxBytes/2:
+		return fmt.Errorf("%w: kv.Config.MaxValueBytes is %d, but must be from 0 to half of MaxBytes, %d", offheap.ErrSize, cfg.MaxValueBytes, cfg.MaxBytes/2)
+	case cfg.RefreshBefore < 0:
+		return fmt.Errorf("kv: Config.RefreshBefore is %v, but must not be negative", cfg.RefreshBefore)
+	case cfg.LoadPatience < 0:
+		return fmt.Errorf("kv: Config.LoadPatience is %v, but must not be negative", cfg.LoadPatience)
 	}
-	total := min(cfg.MaxBytes, 2*mem.MaxSize)
+	cfg.LoadPatience = cmp.Or(cfg.LoadPatience, defaultLoadPatience)
+	return nil
+}
+
+// limits are the sizes that follow from a cap.
+type limits struct {
+	bytes      int64 // the cap, or the heap's Limit if that is less
+	key, value int
+}
+
+func (cfg *Config) limits(maxBytes, heapLimit int64) *limits {
+	total := min(maxBytes, 2*mem.MaxSize)
 	if heapLimit != 0 {
-		total = min(total, max(heapLimit, minMaxBytes))
+		total = min(total, max(heapLimit, store.MinBytes))
 	}
-	g := geometry{
-		maxBytes:  total,
-		maxValue:  int(min(cmp.Or(cfg.MaxValueBytes, cfg.MaxBytes/8), total/2, mem.MaxSize/2)),
-		maxShared: int(min(total/64, slab.MaxSize)),
-		segment:   minSegment,
-		// Each shard has two part-filled segments, so it should be large; and it is
-		// locked while its index is rebuilt, so it should be small.
-		shardCount: int(min(max(1, min(total/(4<<20), 64), total/(16<<20)), maxShards)),
+	return &limits{
+		bytes: total,
+		key:   int(min(store.MaxKey, total/16)),
+		value: int(min(cmp.Or(cfg.MaxValueBytes, maxBytes/8), total/2, mem.MaxSize/2)),
 	}
-	if heapLimit != 0 && total >= 64*slab.MaxSize {
-		// At its Limit a heap can reuse any pages that come free, but a slab only once
-		// all of its segments have been evicted.
-		g.segment = minRunSegment
-	}
-	for g.segment < maxBaseSegment && int64(2*g.segment) <= total/200 {
-		g.segment *= 2
-	}
-	g.segment = wholePages(g.segment)
-	return g, nil
 }
 
-// segmentFor returns the size of a new segment for shared records of about n bytes.
-// It holds several, so that little is wasted at its end.
-func (g *geometry) segmentFor(n int) int {
-	if 6*n <= g.segment {
-		return g.segment
+// check returns why an entry is refused, or nil.
+func (l *limits) check(key string, value []byte, ttl time.Duration) error {
+	switch {
+	case ttl < 0:
+		return fmt.Errorf("kv: the ttl is %v, but must not be negative", ttl)
+	case len(key) > l.key:
+		return fmt.Errorf("%w: a key of %d bytes is over this cache's limit of %d", offheap.ErrSize, len(key), l.key)
+	case len(value) > l.value:
+		return fmt.Errorf("%w: a value of %d bytes is over this cache's limit of %d", offheap.ErrSize, len(value), l.value)
 	}
-	size := minSegment
-	for size < 6*n && size < maxSegment && int64(2*size) <= g.maxBytes/24 {
-		size *= 2
-	}
-	return wholePages(size)
-}
-
-// wholePages rounds n up to what the heap would take anyway, if n is too large for a slab.
-func wholePages(n int) int {
-	if n <= slab.MaxSize {
-		return n
-	}
-	return mem.RoundUp(n, os.Getpagesize())
+	return nil
 }

@@ -3,6 +3,7 @@ package kv_test
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"fmt"
 	"log"
 	"time"
@@ -61,6 +62,69 @@ func ExampleCache_All() {
 		fmt.Printf("%s is %s\n", key, value)
 	}
 	// Output: user:1 is Ada
+}
+
+func ExampleCache_Update() {
+	cache, done := exampleCache()
+	defer done()
+
+	// A counter that starts again each minute.
+	count := func(e kv.Entry, found bool) (kv.Entry, bool) {
+		if !found {
+			e = kv.Entry{Value: make([]byte, 8), TTL: time.Minute}
+		}
+		n := binary.BigEndian.Uint64(e.Value) + 1
+		binary.BigEndian.PutUint64(e.Value, n)
+		fmt.Println("request", n)
+		return e, true
+	}
+	for range 2 {
+		if err := cache.Update("requests", count); err != nil {
+			log.Fatal(err)
+		}
+	}
+	// Output:
+	// request 1
+	// request 2
+}
+
+func ExampleEntry() {
+	cache, done := exampleCache()
+	defer done()
+
+	// Give an entry a new TTL, if it is there.
+	if err := cache.Update("user:1", func(e kv.Entry, found bool) (kv.Entry, bool) {
+		e.TTL = time.Hour
+		return e, found
+	}); err != nil {
+		log.Fatal(err)
+	}
+	ttl, ok := cache.TTL("user:1")
+	fmt.Println(ttl.Round(time.Hour), ok)
+	// Output: 1h0m0s true
+}
+
+func ExampleKey() {
+	cache, done := exampleCache()
+	defer done()
+
+	id := []byte("user:1")
+	name, _ := cache.Get(kv.Key(id), nil)
+	fmt.Println(string(name))
+	// Output: Ada
+}
+
+func ExampleReason() {
+	cache, done := exampleCache()
+	defer done()
+
+	lost := make(chan string, 1)
+	cache.OnEvict(func(key string, _ []byte, why kv.Reason) { lost <- key + " " + why.String() })
+	if err := cache.Set("token", nil, 10*time.Millisecond); err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(<-lost)
+	// Output: token expired
 }
 
 func ExampleLoader() {

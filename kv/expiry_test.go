@@ -14,9 +14,10 @@ import (
 func TestExpiredEntryIsNeverReturned(t *testing.T) {
 	const ttl = 100 * time.Millisecond // before any sweep
 	for name, finds := range map[string]func(fixture) bool{
-		"Get":    func(c fixture) bool { return c.get("k") != absent },
-		"View":   func(c fixture) bool { return c.View("k", func([]byte) {}) },
-		"Delete": func(c fixture) bool { return c.Delete("k") && c.Set("k", nil, 2*time.Millisecond) == nil },
+		"Get":    func(c fixture) bool { return c.get(key(0)) != absent },
+		"View":   func(c fixture) bool { return c.View(key(0), func([]byte) {}) },
+		"TTL":    func(c fixture) bool { return c.present(0, 1) == 1 },
+		"Delete": func(c fixture) bool { return c.Delete(key(0)) && c.Set(key(0), nil, 2*time.Millisecond) == nil },
 		"All": func(c fixture) (found bool) {
 			for range c.All() {
 				found = true
@@ -25,7 +26,7 @@ func TestExpiredEntryIsNeverReturned(t *testing.T) {
 		},
 	} {
 		c := open(t, mib)
-		require.NoError(t, c.Set("k", nil, ttl))
+		require.NoError(t, c.Set(key(0), nil, ttl))
 		c.clock.Advance(ttl - 2*time.Millisecond)
 		require.True(t, finds(c), name)
 		c.clock.Advance(2 * time.Millisecond)
@@ -92,4 +93,16 @@ func TestCacheOutlivesTheBubbleThatMadeIt(t *testing.T) {
 	})
 	require.NoError(t, c.Set("outside", []byte("v"), time.Hour))
 	require.Equal(t, "v", c.get("outside"))
+}
+
+// The real clock is read less often than the others.
+func TestNoEntryIsLateByTheRealClock(t *testing.T) {
+	const ttl = 150 * time.Millisecond
+	c := openOnRealClock(t, mib)
+	require.NoError(t, c.Set("k", nil, ttl))
+	set := time.Now()
+	for found := true; found; {
+		age := time.Since(set)
+		found = c.View("k", func([]byte) { require.Less(t, age, ttl) })
+	}
 }

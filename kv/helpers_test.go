@@ -9,6 +9,7 @@ import (
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/debug"
+	"github.com/offheap/offheap/internal/testkit/cachesim"
 	"github.com/offheap/offheap/internal/testkit/fakeclock"
 	"github.com/offheap/offheap/internal/testkit/payload"
 	"github.com/offheap/offheap/internal/testkit/rig"
@@ -47,7 +48,11 @@ func openOnRealClock(t testing.TB, maxBytes int64) fixture {
 }
 
 func adopt(t testing.TB, h *offheap.Heap, maxBytes int64) fixture {
-	c, err := kv.New(h, kv.Config{MaxBytes: maxBytes})
+	return adoptWith(t, h, kv.Config{MaxBytes: maxBytes})
+}
+
+func adoptWith(t testing.TB, h *offheap.Heap, cfg kv.Config) fixture {
+	c, err := kv.New(h, cfg)
 	require.NoError(t, err)
 	t.Cleanup(func() {
 		assert.NoError(t, c.Check())
@@ -89,6 +94,31 @@ func (f fixture) count(first, last int) (found int) {
 		}
 	}
 	return found
+}
+
+// present is count that is no use of the entries.
+func (f fixture) present(first, last int) (found int) {
+	for i := first; i < last; i++ {
+		if _, ok := f.TTL(key(i)); ok {
+			found++
+		}
+	}
+	return found
+}
+
+// saturate fills the cache with entries that nobody will read, until it has long been evicting.
+func (f fixture) saturate(n int) { f.fill(1e7, 1e7+2*int(f.Stats().MaxBytes)/(n+30), n) }
+
+// replay sets a value of n bytes for each request that misses, and returns the hit ratio.
+func (f fixture) replay(trace cachesim.Trace, n int) float64 {
+	buf := make([]byte, n)
+	return trace.HitPercent(func(i uint32) bool {
+		hit := f.View(key(int(i)), func([]byte) {})
+		if !hit && f.Set(key(int(i)), buf, 0) != nil {
+			f.t.Fatal("Set failed")
+		}
+		return hit
+	})
 }
 
 func (f fixture) set(key, value string) {

@@ -3,7 +3,12 @@ package kv_test
 import (
 	"context"
 	"errors"
+	"fmt"
+	"log"
+	"os"
+	"os/exec"
 	"runtime"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -12,6 +17,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/kv"
 )
 
@@ -22,7 +28,7 @@ func slowly(end func() error) kv.Loader {
 		case <-time.After(time.Minute):
 			return []byte("loaded " + key), time.Hour, end()
 		case <-ctx.Done():
-			return []byte("partial"), 0, nil
+			return []byte("partial"), 0, ctx.Err()
 		}
 	}
 }
@@ -178,4 +184,142 @@ func TestBubblesDoNotWaitOnEachOther(t *testing.T) {
 	}
 	close(release)
 	wg.Wait()
+}
+
+func TestHungLoadIsOvertaken(t *testing.T) {
+	inBubble(t, func(t *testing.T, c fixture) {
+		hang, loads := make(chan struct{}), 0
+		load := func(context.Context, string) ([]byte, time.Duration, error) {
+			if loads++; loads == 1 {
+				<-hang
+				return []byte("stale"), 0, nil
+			}
+			return []byte("fresh"), 0, nil
+		}
+		for range 62 { // callers whose deadlines overlap
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			defer cancel()
+			c.start(ctx, load)
+			elapse(time.Second / 2)
+		}
+		require.Equal(t, "fresh", c.get("k"))
+		close(hang)
+		synctest.Wait()
+		require.Equal(t, "fresh", c.get("k"))
+		require.Equal(t, 2, loads)
+	})
+}
+
+func TestLoadThatOutlastsItsCallersIsStored(t *testing.T) {
+	for want, meanwhile := range map[string]func(fixture){
+		"late": func(fixture) {}, absent: func(c fixture) { c.Delete("k") },
+	} {
+		inBubble(t, func(t *testing.T, c fixture) {
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			defer cancel()
+			c.start(ctx, func(context.Context, string) ([]byte, time.Duration, error) {
+				time.Sleep(3 * time.Second)
+				return []byte("late"), 0, nil
+			})
+			elapse(2 * time.Second)
+			meanwhile(c)
+			elapse(time.Second)
+			require.Equal(t, want, c.get("k"))
+		})
+	}
+}
+
+func divideBy(n int) error { return fmt.Errorf("%d", 1/n) }
+
+func TestLoadersPanicShowsItsStack(t *testing.T) {
+	if os.Getenv("KV_TEST_CRASH") != "" {
+		_, _ = open(t, mib).GetOrLoad(t.Context(), "k", nil, func(context.Context, string) ([]byte, time.Duration, error) {
+			return []byte(strings.Repeat("x", len(t.Name())-100)), 0, nil // panics with a string
+		})
+	}
+	inBubble(t, func(t *testing.T, c fixture) {
+		first := c.start(t.Context(), slowly(func() error { return divideBy(0) }))
+		elapse(time.Minute)
+		require.Implements(t, (*runtime.Error)(nil), first.panicked)
+		require.Contains(t, fmt.Sprint(first.panicked), "divideBy")
+	})
+
+	child := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$")
+	child.Env = append(os.Environ(), "KV_TEST_CRASH=1")
+	output, err := child.CombinedOutput()
+	if !errors.As(err, new(*exec.ExitError)) {
+		t.Skip("cannot run a child:", err)
+	}
+	require.Contains(t, string(output), "strings.Repeat(")
+}
+
+func TestPanicThatNobodyWaitsForIsLogged(t *testing.T) {
+	var logged strings.Builder
+	log.SetOutput(&logged)
+	defer log.SetOutput(os.Stderr)
+	inBubble(t, func(t *testing.T, c fixture) {
+		ctx, cancel := context.WithCancel(t.Context())
+		c.start(ctx, func(ctx context.Context, _ string) ([]byte, time.Duration, error) {
+			<-ctx.Done()
+			return nil, 0, divideBy(0)
+		})
+		cancel()
+		synctest.Wait()
+	})
+	require.Contains(t, logged.String(), "divideBy")
+}
+
+func refreshing(t *testing.T) fixture {
+	return adoptWith(t, offheap.Must(offheap.NewHeap(offheap.Config{})), kv.Config{MaxBytes: mib, RefreshBefore: 20 * time.Second})
+}
+
+func TestRefreshKeepsAKeyFromEverMissing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, loads := refreshing(t), 0
+		load := func(ctx context.Context, _ string) ([]byte, time.Duration, error) {
+			time.Sleep(2 * time.Second)
+			loads++
+			return []byte(key(loads)), time.Minute, ctx.Err()
+		}
+		for range 200 {
+			ctx, cancel := context.WithCancel(t.Context())
+			_, err := c.GetOrLoad(ctx, "k", nil, load)
+			cancel()
+			require.NoError(t, err)
+			elapse(time.Second)
+		}
+		require.EqualValues(t, 1, c.Stats().Misses)
+		require.Equal(t, key(5), c.get("k"), "one load, and then one each 42 seconds")
+	})
+}
+
+func TestFailedRefreshIsRetriedSparingly(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := refreshing(t)
+		require.NoError(t, c.Set("k", []byte("old"), time.Minute))
+		for range 599 {
+			require.Equal(t, call{value: "old"}, *c.start(t.Context(), func(context.Context, string) ([]byte, time.Duration, error) {
+				return nil, 0, errors.New("down")
+			}))
+			elapse(100 * time.Millisecond)
+		}
+		require.InDelta(t, 4.5, c.Stats().LoadErrors, 0.5)
+	})
+}
+
+func TestRefreshGivesWayToAWriteAndEndsWithTheCache(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := refreshing(t)
+		require.NoError(t, c.Set("k", nil, time.Second))
+		c.start(t.Context(), slowly(succeed))
+		c.set("k", "newer")
+		elapse(time.Minute)
+		require.Equal(t, "newer", c.get("k"))
+
+		require.NoError(t, c.Set("k", nil, time.Second))
+		c.start(t.Context(), slowly(succeed))
+		require.NoError(t, c.Close())
+		synctest.Wait()
+		require.EqualValues(t, 2, c.Stats().Loads)
+	})
 }

@@ -1,6 +1,7 @@
 package kv_test
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -8,12 +9,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/internal/bridge"
 	"github.com/offheap/offheap/internal/testkit/fakeos"
 	"github.com/offheap/offheap/internal/testkit/rig"
+	"github.com/offheap/offheap/kv"
 )
 
 // logUniform returns a size from 1 to most, with each doubling as likely as the next.
@@ -168,4 +171,95 @@ func TestDeadBytesGoBeforeLiveEntries(t *testing.T) {
 		c.fill(i, i+1, 100+rng.IntN(200))
 	}
 	require.Equal(t, 5000, c.count(0, 5000))
+}
+
+func TestCachesThatShareAHeapKeepItNearTheirCaps(t *testing.T) {
+	const maxBytes, n = 8 * mib, 3
+	h := offheap.Must(offheap.NewHeap(offheap.Config{Debug: unchecked}))
+	var caches [n]fixture
+	for i := range caches {
+		caches[i] = fixture{Cache: offheap.Must(kv.New(h, kv.Config{MaxBytes: maxBytes})), t: t}
+	}
+	next := 0
+	for _, size := range []int{2000, 250 * kib, 500 * kib, 900 * kib} {
+		fit := maxBytes / size
+		for i := next; i < next+2*fit; i++ {
+			for _, c := range caches {
+				if c.fill(i, i+1, size); i%3 == 0 {
+					c.count(i, i+1)
+				}
+			}
+		}
+		next += 2 * fit
+	}
+	require.Less(t, h.Stats().PeakCommitted, int64(n*maxBytes*5/4))
+	for _, c := range caches {
+		require.NoError(t, c.Close())
+	}
+	require.NoError(t, h.Close())
+}
+
+func TestMiddlingValuesFillASmallCache(t *testing.T) {
+	if os.Getpagesize() > 4*kib {
+		t.Skip("larger pages waste more")
+	}
+	rng := rand.New(rand.NewPCG(5, 6))
+	for _, maxBytes := range []int{mib, 2 * mib} {
+		for size := 0; size <= 30*kib; size = max(size+2*kib, 4*kib) { // 0 for a mix
+			c := openOn(t, offheap.Config{Debug: unchecked}, int64(maxBytes))
+			for i, written := 0, 0; written < 3*maxBytes; i++ {
+				n := cmp.Or(size, 4*kib+rng.IntN(26*kib))
+				if c.fill(i, i+1, n); i%3 == 0 {
+					c.count(i, i+1)
+				}
+				written += n
+			}
+			assert.Greater(t, c.Stats().LiveBytes, int64(maxBytes*7/10), "size %d in %d", size, maxBytes)
+		}
+	}
+}
+
+func TestFullCacheThatIsEmptiedKeepsNothing(t *testing.T) {
+	c := openOn(t, offheap.Config{Debug: unchecked}, mib)
+	c.saturate(100)
+	for k := range c.All() {
+		c.Delete(k)
+	}
+	c.clock.Advance(time.Second)
+	require.Zero(t, c.committed())
+	require.Zero(t, c.clock.Pending())
+}
+
+func TestSetMaxBytes(t *testing.T) {
+	const hot = 100
+	c := openOn(t, offheap.Config{Debug: unchecked}, 8*mib)
+	c.saturate(1000)
+	c.fill(0, hot, 1000)
+	for _, maxBytes := range []int64{2 * mib, 12 * mib, 256 * kib, 4 * mib} {
+		c.count(0, hot)
+		c.count(0, hot)
+		require.NoError(t, c.SetMaxBytes(maxBytes))
+		require.Equal(t, maxBytes, c.Stats().MaxBytes)
+		require.LessOrEqual(t, c.Stats().Bytes, maxBytes)
+		require.NoError(t, c.Check())
+		require.Equal(t, hot, c.count(0, hot), "in %d", maxBytes)
+
+		c.saturate(1000)
+		require.Greater(t, c.Stats().LiveBytes, maxBytes*85/100-128*kib)
+		require.ErrorIs(t, c.Set("k", make([]byte, maxBytes/8+1), 0), offheap.ErrSize)
+		require.NoError(t, c.Set("k", make([]byte, maxBytes/8), 0))
+		c.fill(0, hot, 1000)
+	}
+	for _, bad := range []int64{-1, 0, 256*kib - 1, 1<<30 + 1} {
+		require.ErrorIs(t, c.SetMaxBytes(bad), offheap.ErrSize)
+	}
+	require.EqualValues(t, 4*mib, c.Stats().MaxBytes)
+}
+
+func TestSetMaxBytesReachesAsFarAsDocumented(t *testing.T) {
+	for first := int64(64 * kib); first <= 1<<40 && first < math.MaxInt/16; first += first / 2 {
+		c := open(t, first)
+		require.NoError(t, c.SetMaxBytes(max(first/32, 64*kib)), first)
+		require.NoError(t, c.SetMaxBytes(min(16*first, 1<<40)), first)
+	}
 }

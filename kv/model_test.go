@@ -2,18 +2,13 @@ package kv_test
 
 import (
 	"bytes"
-	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"math/rand/v2"
 	"runtime"
-	"sync"
 	"testing"
 	"time"
 
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/offheap/offheap"
@@ -22,6 +17,7 @@ import (
 	"github.com/offheap/offheap/internal/testkit/fakeos"
 	"github.com/offheap/offheap/internal/testkit/payload"
 	"github.com/offheap/offheap/internal/testkit/rig"
+	"github.com/offheap/offheap/kv"
 )
 
 // A model is what a cache may hold. Until it has evicted, it must hold all of that.
@@ -32,6 +28,60 @@ type model struct {
 	keys    int
 	largest int
 	mayFail bool
+
+	maxBytes int64 // the least that it sets the cap to
+	lost     int64 // entries that OnEvict was told of
+}
+
+func newModel(c fixture, rng *rand.Rand, keys, largest int, mayFail bool) *model {
+	m := &model{fixture: c, rng: rng, entries: map[string]modelEntry{}, keys: keys, largest: largest, mayFail: mayFail}
+	m.maxBytes = max(c.Stats().MaxBytes, 8*int64(largest))
+	c.OnEvict(func(string, []byte, kv.Reason) { m.lost++ })
+	return m
+}
+
+func (m *model) run(steps int) {
+	for range steps {
+		m.step(0)
+	}
+	m.Delete("any write tells of what readers found expired")
+	stats := m.Stats()
+	require.Equal(m.t, stats.Evictions+stats.Expirations, m.lost)
+}
+
+func (m *model) checkTTL(k string) {
+	ttl, ok := m.TTL(k)
+	switch e := m.entries[k]; {
+	case !ok:
+		m.expect(k, nil, false)
+	case e.deadline == 0:
+		require.Zero(m.t, ttl)
+	default:
+		require.InDelta(m.t, e.deadline-m.clock.Now(), ttl, float64(3*time.Millisecond))
+	}
+}
+
+// update deletes the entry, or changes its value or its TTL and keeps the other.
+func (m *model) update(k string) {
+	var e modelEntry
+	op := m.rng.IntN(5)
+	err := m.Update(k, func(old kv.Entry, found bool) (kv.Entry, bool) {
+		m.expect(k, old.Value, found)
+		if e = m.entries[k]; op%2 == 0 {
+			e.seed, e.size = m.rng.IntN(1<<30), m.rng.IntN(600)
+			old.Value = value(e.seed, e.size)
+		} else if op == 1 {
+			old.TTL = time.Duration(1+m.rng.IntN(50)) * 100 * time.Millisecond
+			e.deadline = m.clock.Now() + old.TTL
+		}
+		return old, op != 4
+	})
+	if op == 4 {
+		delete(m.entries, k)
+		require.NoError(m.t, err)
+	} else {
+		m.wrote(k, e, err)
+	}
 }
 
 type modelEntry struct {
@@ -55,8 +105,14 @@ func (m *model) expect(k string, got []byte, ok bool) {
 func (m *model) step(depth int) {
 	k := key(m.rng.IntN(m.keys))
 	switch op := m.rng.IntN(1000); {
-	case op < 450:
+	case op < 350:
 		m.write(k)
+	case op < 420:
+		m.update(k)
+	case op < 448:
+		m.checkTTL(k)
+	case op < 450:
+		require.NoError(m.t, m.SetMaxBytes(m.maxBytes+m.rng.Int64N(m.maxBytes)))
 	case op < 750:
 		got, ok := m.Get(k, nil)
 		m.expect(k, got, ok)
@@ -102,8 +158,12 @@ func (m *model) write(k string) {
 	if ttl != 0 {
 		e.deadline = m.clock.Now() + ttl
 	}
-	err := m.Set(k, value(e.seed, e.size), ttl)
+	m.wrote(k, e, m.Set(k, value(e.seed, e.size), ttl))
+}
+
+func (m *model) wrote(k string, e modelEntry, err error) {
 	if m.mayFail && errors.Is(err, offheap.ErrExhausted) {
+		delete(m.entries, k)
 		return
 	}
 	require.NoError(m.t, err)
@@ -130,10 +190,7 @@ func TestAgainstModel(t *testing.T) {
 		} {
 			t.Run(fmt.Sprint(name, "/", tt.maxBytes), func(t *testing.T) {
 				c := openOn(t, offheap.Config{Debug: level}, int64(tt.maxBytes))
-				m := model{c, rand.New(rand.NewPCG(uint64(seed), uint64(len(name)))), map[string]modelEntry{}, tt.keys, tt.largest, false}
-				for range scaled(5000) {
-					m.step(0)
-				}
+				newModel(c, rand.New(rand.NewPCG(uint64(seed), uint64(len(name)))), tt.keys, tt.largest, false).run(scaled(5000))
 			})
 		}
 	}
@@ -146,120 +203,12 @@ func TestAgainstModelWhileTheOSFails(t *testing.T) {
 		h := offheap.Must(rig.NewHeap(cfg, os, clock))
 		c := adopt(t, h, 4*mib)
 		c.clock = clock
-		m := model{c, rand.New(rand.NewPCG(seed, 0)), map[string]modelEntry{}, 2000, mib / 2, true}
+		m := newModel(c, rand.New(rand.NewPCG(seed, 0)), 2000, mib/2, true)
 		luck := rand.New(rand.NewPCG(seed, 1))
 		os.FailWhen(func(string, uintptr) bool { return luck.Uint64N(6) <= seed })
-		for range scaled(5000) {
-			m.step(0)
-		}
+		m.run(scaled(5000))
 		os.FailWhen(func(string, uintptr) bool { return false })
 		c.set("after", "works")
 		require.NoError(t, rig.CheckBooks(os, h))
 	}
-}
-
-// stamped returns a value that says which key it is for, and shows any tear.
-func stamped(i, n int, rng *rand.Rand) []byte {
-	seed := uint64(i)<<32 | uint64(rng.Uint32())
-	b := binary.LittleEndian.AppendUint64(nil, seed)
-	return append(b, payload.Fill(make([]byte, n), seed+uint64(n)).Data...)
-}
-
-func isStamped(k string, b []byte) bool {
-	seed := binary.LittleEndian.Uint64(b)
-	return k == key(int(seed>>32)) && payload.Holds(b[8:], seed+uint64(len(b)-8))
-}
-
-func TestConcurrentUse(t *testing.T) {
-	for name, tt := range map[string]struct {
-		heap     offheap.Config
-		maxBytes int
-		closes   bool
-	}{
-		"small":         {offheap.Config{}, mib / 2, false},
-		"sharded":       {offheap.Config{}, 8 * mib, false},
-		"limited":       {offheap.Config{Limit: 16 * mib, Debug: unchecked}, 16 * mib, false},
-		"race detector": {offheap.Config{Debug: debug.Config{GoHeap: true}}, 2 * mib, false},
-		"closing":       {offheap.Config{}, 8 * mib, true},
-	} {
-		t.Run(name, func(t *testing.T) {
-			c := openOn(t, tt.heap, int64(tt.maxBytes))
-			if tt.heap.Limit != 0 {
-				defer c.heap.Free(offheap.Must(c.heap.Alloc(4 * mib))) //nolint:errcheck // a fault fails the fixture
-			}
-			var wg sync.WaitGroup
-			for g := range uint64(8) {
-				wg.Go(func() {
-					rng, steps := rand.New(rand.NewPCG(g, 0)), scaled(1600)
-					for step := range steps {
-						if err := randomCall(c, rng, tt.maxBytes/16); err != nil && (!tt.closes || !errors.Is(err, offheap.ErrClosed)) {
-							t.Error(err)
-							return
-						}
-						if g == 0 && step%50 == 0 {
-							c.clock.Advance(time.Second)
-						}
-						if g == 1 && step == steps/2 && tt.closes {
-							assert.NoError(t, c.Close())
-						}
-					}
-				})
-			}
-			wg.Wait()
-		})
-	}
-}
-
-func randomCall(c fixture, rng *rand.Rand, largest int) (err error) {
-	i := logUniform(rng, 3000)
-	check := func(k string, v []byte) {
-		if !isStamped(k, v) {
-			err = fmt.Errorf("%s has a torn value, or another's", k)
-		}
-	}
-	switch op := rng.IntN(1000); {
-	case op < 250:
-		return c.Set(key(i), stamped(i, 200, rng), time.Duration(rng.IntN(3))*time.Second)
-	case op < 400:
-		return c.Set(key(i), stamped(i, logUniform(rng, largest), rng), 0)
-	case op < 700:
-		if v, ok := c.Get(key(i), nil); ok {
-			check(key(i), v)
-		}
-	case op < 900:
-		c.View(key(i), func(v []byte) {
-			runtime.Gosched()
-			check(key(i), v)
-		})
-	case op < 950:
-		fresh := stamped(i, 50, rng)
-		v, err := c.GetOrLoad(context.Background(), key(i), nil, func(context.Context, string) ([]byte, time.Duration, error) { return fresh, 0, nil })
-		if err != nil {
-			return err
-		}
-		check(key(i), v)
-	case op < 998:
-		c.Delete(key(i))
-	case op == 998:
-		return c.Save(io.Discard)
-	default:
-		for k, v := range c.All() {
-			check(k, v)
-		}
-	}
-	return err
-}
-
-func TestCrowdOnTheLargestValues(t *testing.T) {
-	c, large := open(t, 2*mib), make([]byte, 2*mib/8)
-	var wg sync.WaitGroup
-	for g := range 32 {
-		wg.Go(func() {
-			for i := range scaled(40) {
-				assert.NoError(t, c.Set(key(100*g+i), large[:len(large)>>(g%4*3)], 0))
-				c.Get(key(100*g+i), nil)
-			}
-		})
-	}
-	wg.Wait()
 }

@@ -1,16 +1,19 @@
 package kv_test
 
 import (
-	"errors"
+	"context"
 	"runtime"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/debug"
+	"github.com/offheap/offheap/internal/testkit/fakeclock"
+	"github.com/offheap/offheap/internal/testkit/rig"
 	"github.com/offheap/offheap/kv"
 )
 
@@ -36,13 +39,14 @@ func TestCrowdOfWritersHoldsLittle(t *testing.T) {
 	require.Greater(t, c.Stats().LiveBytes, int64(maxBytes/2))
 }
 
-func TestSetThatCannotFitEvictsNothing(t *testing.T) {
+func TestSetThatCannotFitEvictsOnlyItsKey(t *testing.T) {
 	c := openOn(t, offheap.Config{Limit: 16 * mib, Debug: unchecked}, 0)
 	other := offheap.Must(c.heap.Alloc(15*mib + 100*kib))
 	defer c.heap.Free(other) //nolint:errcheck // a fault fails the fixture
 	c.fill(0, 300, 1000)
 	require.ErrorIs(t, c.Set(key(0), make([]byte, mib), 0), offheap.ErrExhausted)
-	require.Equal(t, 300, c.count(0, 300))
+	require.Equal(t, absent, c.get(key(0)), "its old value is stale")
+	require.Equal(t, 299, c.count(1, 300))
 }
 
 // Were a small cache's segments in slabs, a slab would come free only with the last of them.
@@ -73,5 +77,41 @@ func TestOnFaultThatPanicsLosesNoBlock(t *testing.T) {
 	c.Overrun(key(1))
 	require.Panics(t, c.Clear)
 	require.NoError(t, c.Check())
-	require.NoError(t, errors.Join(c.Close(), h.Close()))
+	require.ErrorIs(t, c.Close(), offheap.ErrOverflow)
+	require.NoError(t, h.Close())
+}
+
+// The damage is found inside a write, a sweep or a load, each of which holds locks at the time.
+func TestOnFaultMayWriteToTheCacheAndCloseIt(t *testing.T) {
+	for name, find := range map[string]func(fixture){
+		"Set":         func(c fixture) { c.set(key(0), "") },
+		"eviction":    func(c fixture) { _ = c.Set("large", make([]byte, mib), 0) },
+		"SetMaxBytes": func(c fixture) { _ = c.SetMaxBytes(64 * kib) },
+		"Close":       func(c fixture) { _ = c.Close() },
+		"View":        func(c fixture) { c.View(key(0), func([]byte) { c.Delete(key(0)) }) },
+		"sweep":       func(c fixture) { c.clock.Advance(time.Hour) },
+		"Update": func(c fixture) {
+			_ = c.Update(key(0), func(kv.Entry, bool) (kv.Entry, bool) { return kv.Entry{}, false })
+		},
+		"GetOrLoad": func(c fixture) {
+			_, _ = c.GetOrLoad(t.Context(), "large", nil, func(context.Context, string) ([]byte, time.Duration, error) {
+				return make([]byte, mib), 0, nil
+			})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			c, closed := fixture{t: t, clock: new(fakeclock.Clock)}, make(chan struct{})
+			c.heap = offheap.Must(rig.NewHeap(offheap.Config{Debug: debug.Config{Level: debug.Full}, OnFault: func(error) {
+				_ = c.Set(key(0), make([]byte, mib), 0)
+				_ = c.Close()
+				close(closed)
+			}}, rig.System(), c.clock))
+			c.Cache = offheap.Must(kv.New(c.heap, kv.Config{MaxBytes: 2 * mib, MaxValueBytes: mib}))
+			require.NoError(t, c.Set(key(0), make([]byte, mib), time.Minute))
+			c.Overrun(key(0))
+			find(c)
+			<-closed
+			require.NoError(t, c.heap.Close())
+		})
+	}
 }

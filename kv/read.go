@@ -1,32 +1,20 @@
 package kv
 
+import (
+	"time"
+
+	"github.com/offheap/offheap/kv/internal/store"
+)
+
 // Get appends a copy of key's value to dst and returns the result. If there is no such
 // entry it returns dst and false. It allocates only if dst is too small.
 func (c *Cache) Get(key string, dst []byte) (value []byte, ok bool) {
-	h := c.hash(key)
-	s := c.shardOf(h)
-	s.mu.Lock()
-	p, r := s.read(h, key)
-	if r == 0 {
-		s.unlock()
+	var r store.Reading
+	if !c.policy.Read(key, &r) {
 		return dst, false
 	}
-	return s.copyOut(p, r, dst), true
-}
-
-// copyOut appends r's value to dst, and unlocks s: beforehand, if the value is large.
-func (s *shard) copyOut(p place, r record, dst []byte) []byte {
-	_, value := r.contents()
-	if len(value) > s.cache.maxShared {
-		s.cache.copying.Add(1)
-		defer s.cache.copying.Add(-1)
-		s.pin(p.segment())
-		s.mu.Unlock()
-		defer s.unpin(p.segment())
-	} else {
-		defer s.mu.Unlock() // a dst that was freed may fault
-	}
-	return append(dst, value...)
+	defer c.policy.Store.Done(&r) // a dst that was freed may fault
+	return append(dst, r.Value...), true
 }
 
 // View calls f with key's value, without copying it, and reports whether there was one.
@@ -39,38 +27,45 @@ func (s *shard) copyOut(p place, r record, dst []byte) []byte {
 // At the debug levels Full and Guard, f gets a copy that is freed when it returns, so
 // that a later use is found like any use after free.
 func (c *Cache) View(key string, f func(value []byte)) (ok bool) {
-	h := c.hash(key)
-	s := c.shardOf(h)
-	s.mu.Lock()
-	p, r := s.read(h, key)
-	if r == 0 {
-		s.unlock()
+	var r store.Reading
+	if !c.policy.Read(key, &r) {
 		return false
 	}
-	s.lend(p, r, f)
+	c.lend(&r, f)
 	return true
 }
 
-// lend unlocks s and calls f with r's value.
-func (s *shard) lend(p place, r record, f func(value []byte)) {
-	_, value := r.contents()
-	s.pin(p.segment())
-	s.mu.Unlock()
-	defer s.unpin(p.segment())
-	if s.cache.watched {
-		s.cache.lendCopy(value, f)
-	} else {
-		f(value)
-	}
-}
-
-// lendCopy calls f with value in a block of its own, unless the heap has no room for one.
-func (c *Cache) lendCopy(value []byte, f func(value []byte)) {
-	heap := c.budget.heap
-	if watched, err := heap.TryAlloc(len(value)); err == nil {
-		defer heap.Free(watched) //nolint:errcheck // the heap tells OnFault of any damage
-		copy(watched, value)
-		value = watched
+// lend calls f with r's value, and ends r. In a heap that is watched the value is in a
+// block of its own, unless there is no room for one.
+func (c *Cache) lend(r *store.Reading, f func(value []byte)) {
+	defer c.policy.Store.Done(r)
+	r.Lend()
+	value := r.Value
+	if c.watched {
+		if watched, err := c.heap.TryAlloc(len(value)); err == nil {
+			defer c.heap.Free(watched) //nolint:errcheck // the heap tells OnFault of any damage
+			copy(watched, value)
+			value = watched
+		}
 	}
 	f(value)
+}
+
+// TTL reports whether key has an entry, and how long that has left to live, or 0 if it never
+// expires. It does not count as a use of the entry, nor as a hit or a miss.
+func (c *Cache) TTL(key string) (ttl time.Duration, ok bool) {
+	var r store.Reading
+	if !c.policy.Peek(c.policy.Store.Hash(key), key, &r) {
+		return 0, false
+	}
+	defer c.policy.Store.Done(&r)
+	return timeLeft(c.policy.Now(), r.Record.Deadline()), true
+}
+
+// timeLeft returns the TTL of an entry that has just been found.
+func timeLeft(now, deadline store.Instant) time.Duration {
+	if deadline == store.Never {
+		return 0
+	}
+	return max(now.Until(deadline), 1)
 }

@@ -152,6 +152,19 @@ func TestLoadIntoOtherSizes(t *testing.T) {
 	require.Equal(t, absent, smaller.get(key(4000)))
 }
 
+func TestLoadIntoATenthKeepsTheHottest(t *testing.T) {
+	const entries = 9000
+	from := open(t, 10*mib)
+	from.fill(0, entries, 1000)
+	for _, used := range []int{entries * 8 / 10, entries / 2, entries / 15} {
+		from.count(0, used)
+	}
+	to := open(t, mib)
+	require.NoError(t, to.load(from.save()))
+	require.Equal(t, entries/15, to.present(0, entries/15))
+	require.Greater(t, to.Stats().LiveBytes, int64(mib*7/10))
+}
+
 func TestEveryCutAndFlipIsRefused(t *testing.T) {
 	c, file := open(t, mib), readGolden(t)
 	refused := func(bad []byte, message string) {

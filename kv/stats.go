@@ -15,28 +15,18 @@ type Stats struct {
 	Expirations  int64 // entries removed because their time was up
 	Loads        int64 // calls of a Loader that have ended
 	LoadErrors   int64 // those of Loads that failed or panicked
+
+	Name string // as configured
 }
 
 // Stats returns the cache's statistics, also after Close.
 func (c *Cache) Stats() Stats {
-	stats := Stats{
-		Bytes:      c.budget.used.Load() + c.maxBytes - c.budget.capacity,
-		MaxBytes:   c.maxBytes,
-		LoadErrors: c.loadErrors.Load(),
-		Loads:      c.loads.Load(),
+	loadErrors, s := c.loads.failed.Load(), c.policy.Store.Stats()
+	return Stats{
+		Entries: s.Entries, LiveBytes: s.LiveBytes, Bytes: s.Bytes, MaxBytes: s.MaxBytes,
+		Hits: s.Hits, Misses: s.Misses, Evictions: s.Evictions, Expirations: s.Expirations,
+		Loads: c.loads.ended.Load(), LoadErrors: loadErrors, Name: c.cfg.Name,
 	}
-	for i := range c.shards {
-		s := &c.shards[i]
-		s.mu.Lock()
-		stats.Entries += int64(s.index.count)
-		stats.LiveBytes += s.live
-		stats.Hits += s.hits
-		stats.Misses += s.misses
-		stats.Evictions += s.evictions
-		stats.Expirations += s.expirations
-		s.mu.Unlock()
-	}
-	return stats
 }
 
 // Len returns the number of entries, with any that have expired but are not yet removed.

@@ -13,6 +13,7 @@ import (
 	"github.com/allegro/bigcache/v3"
 	"github.com/coocood/freecache"
 	"github.com/maypok86/otter/v2"
+	"github.com/puzpuzpuz/xsync/v4"
 	"github.com/stretchr/testify/require"
 
 	"github.com/offheap/offheap"
@@ -156,8 +157,22 @@ func openOtter(_ testing.TB, s shape) cache {
 	}
 }
 
+// openXsync is no cache: it has no cap and no TTL. It shows what a lookup alone costs.
+func openXsync(testing.TB, shape) cache {
+	m := xsync.NewMap[string, []byte]()
+	return cache{
+		get: func(key string, buf []byte) bool {
+			value, ok := m.Load(key)
+			copy(buf, value)
+			return ok
+		},
+		set:   func(key string, value []byte) { m.Store(strings.Clone(key), slices.Clone(value)) },
+		close: m.Clear,
+	}
+}
+
 func TestContendersStoreAndFind(t *testing.T) {
-	for _, contender := range contenders {
+	for _, contender := range slices.Concat(contenders, hotContenders) {
 		c, value := contender.open(t, shape{fastcacheMinBytes, valueSize}), make([]byte, valueSize)
 		require.False(t, c.get("key", value), contender.name)
 		c.set("key", value)

@@ -31,7 +31,13 @@ func zipf(b *testing.B, contenders []contender) {
 	}
 	runtime.GC()
 
-	results := samples{}
+	takeTurns(b, contenders, caches, requests, rounds, 10)
+}
+
+// takeTurns times each cache on one goroutine and on two, round by round, and uses up the
+// requests. One in every writeEvery is a write, as is each that misses; with 0, only those are.
+func takeTurns(b *testing.B, contenders []contender, caches []cache, requests []keyBuffer, rounds, writeEvery int) {
+	results, perRound := samples{}, len(requests)/rounds/3
 	for range rounds {
 		for goroutines := 1; goroutines <= 2; goroutines++ {
 			turn := requests[:goroutines*perRound]
@@ -40,7 +46,7 @@ func zipf(b *testing.B, contenders []contender) {
 				var wg sync.WaitGroup
 				start := time.Now()
 				for keys := range slices.Chunk(turn, perRound) {
-					wg.Go(func() { readMostly(c, keys) })
+					wg.Go(func() { readMostly(c, keys, writeEvery) })
 				}
 				wg.Wait()
 				metric := fmt.Sprintf("%s-ns/op-on-%d", contenders[i].name, goroutines)
@@ -51,11 +57,40 @@ func zipf(b *testing.B, contenders []contender) {
 	results.report(b)
 }
 
-func readMostly(c cache, keys []keyBuffer) {
+func readMostly(c cache, keys []keyBuffer, writeEvery int) {
 	buf := make([]byte, valueSize, 4096) // on lines of its own
+	untilWrite := writeEvery
 	for i := range keys {
-		if key := keys[i].String(); i%10 == 0 || !c.get(key, buf) {
+		key := keys[i].String()
+		if untilWrite--; untilWrite == 0 {
+			untilWrite = writeEvery
 			c.set(key, buf)
+		} else if !c.get(key, buf) {
+			c.set(key, buf)
+		}
+	}
+}
+
+var hotContenders = []contender{offGoHeap[0], onGoHeap[0], offGoHeap[1], offGoHeap[2], {"xsync", openXsync}}
+
+// BenchmarkHot works on keys so few that the processor's caches hold them, so that locks and
+// shared writes show. fastcache takes 32 MiB even where it is told less.
+func BenchmarkHot(b *testing.B) {
+	const rounds = 21
+	for _, work := range []struct{ keys, mib int }{{32_000, 256}, {32_000, 6}, {1, 256}} {
+		for _, writeEvery := range []int{0, 4} {
+			b.Run(fmt.Sprintf("keys=%d/MiB=%d/writeEvery=%d", work.keys, work.mib, writeEvery), func(b *testing.B) {
+				requests := zipfKeys(1, work.keys, 3*rounds*scaled(200_000))
+				caches := make([]cache, len(hotContenders))
+				for i, contender := range hotContenders {
+					caches[i] = contender.open(b, shape{work.mib << 20, valueSize})
+					defer caches[i].close()
+					fill(caches[i], work.keys)
+					readMostly(caches[i], requests[:len(requests)/rounds], writeEvery)
+				}
+				runtime.GC()
+				takeTurns(b, hotContenders, caches, requests, rounds, writeEvery)
+			})
 		}
 	}
 }
@@ -81,6 +116,7 @@ func BenchmarkFullSet(b *testing.B) {
 			for i, c := range caches {
 				times := timeSets(c, keys[round*perRound:][:perRound])
 				results.add(group[i].name+"-p50-ns", float64(times[len(times)/2]))
+				results.add(group[i].name+"-mean-ns", mean(times))
 				results.add(group[i].name+"-p99.9-ns", float64(times[len(times)*999/1000]))
 				results.add(group[i].name+"-max-ns", float64(times[len(times)-1]))
 			}
@@ -104,4 +140,12 @@ func timeSets(c cache, keys []keyBuffer) []time.Duration {
 	}
 	slices.Sort(times)
 	return times
+}
+
+func mean(times []time.Duration) float64 {
+	var sum time.Duration
+	for _, t := range times {
+		sum += t
+	}
+	return float64(sum) / float64(len(times))
 }

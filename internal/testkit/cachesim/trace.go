@@ -1,5 +1,5 @@
 // Package cachesim generates request traces, and replays them on caches and on a plain
-// S3-FIFO to compare them with.
+// LRU and S3-FIFO to compare them with.
 package cachesim
 
 import (
@@ -8,6 +8,7 @@ import (
 	"io"
 	"math"
 	"math/rand/v2"
+	"strconv"
 	"strings"
 )
 
@@ -67,22 +68,32 @@ func Shifting(entries, requests int) Trace {
 	return trace
 }
 
-// Read parses a trace with one request on each line, whose first field is the key.
-func Read(r io.Reader) (Trace, error) {
-	var trace Trace
+// Loop returns requests for so many keys in turn, again and again.
+func Loop(keys, requests int) Trace {
+	trace := make(Trace, requests)
+	for i := range trace {
+		trace[i] = uint32(i % keys)
+	}
+	return trace
+}
+
+// Read parses a trace with one request on each line, whose first field is the key. If there
+// are just two fields, the second is the request's size. Otherwise that is 0.
+func Read(r io.Reader) (trace Trace, sizes []int, err error) {
 	numbers := make(map[string]uint32)
 	lines := bufio.NewScanner(r)
 	for lines.Scan() {
-		key, _, _ := strings.Cut(lines.Text(), " ")
+		key, rest, _ := strings.Cut(lines.Text(), " ")
 		if _, seen := numbers[key]; !seen {
 			numbers[key] = uint32(len(numbers))
 		}
-		trace = append(trace, numbers[key])
+		size, _ := strconv.Atoi(rest)
+		trace, sizes = append(trace, numbers[key]), append(sizes, size)
 	}
 	if err := lines.Err(); err != nil {
-		return nil, fmt.Errorf("reading a trace: %w", err)
+		return nil, nil, fmt.Errorf("reading a trace: %w", err)
 	}
-	return trace, nil
+	return trace, sizes, nil
 }
 
 // HitPercent replays the trace. request reports a hit, and on a miss stores the key.

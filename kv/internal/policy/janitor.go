@@ -1,12 +1,12 @@
-package kv
+package policy
 
 import (
-	"math"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/offheap/offheap/internal/clock"
+	"github.com/offheap/offheap/kv/internal/store"
 )
 
 const (
@@ -27,18 +27,24 @@ const (
 type janitor struct {
 	alarm clock.Alarm
 	rest  atomic.Int64 // a Duration
-	due   atomic.Int64 // an instant; never while the alarm is not set
+	due   atomic.Int64 // an Instant; Never while the alarm is not set
 
 	mu      sync.Mutex // for changing due and the alarm together
 	stopped bool
 }
 
+func (j *janitor) init(alarm clock.Alarm) {
+	j.alarm = alarm
+	j.rest.Store(int64(minRest))
+	j.due.Store(int64(store.Never))
+}
+
 // schedule makes sure of a sweep soon after the given deadline.
-func (j *janitor) schedule(now, deadline instant) {
-	if deadline == never {
+func (j *janitor) schedule(now, deadline store.Instant) {
+	if deadline == store.Never {
 		return
 	}
-	at := min(max(deadline, now+instant(j.rest.Load())), now+instant(maxWait))
+	at := min(max(deadline, now+store.Instant(j.rest.Load())), now+store.Instant(maxWait))
 	if j.covers(now, at) {
 		return
 	}
@@ -46,21 +52,21 @@ func (j *janitor) schedule(now, deadline instant) {
 	defer j.mu.Unlock()
 	if !j.stopped && !j.covers(now, at) {
 		j.due.Store(int64(at))
-		j.alarm.Set(now.until(at))
+		j.alarm.Set(now.Until(at))
 	}
 }
 
 // covers reports whether the alarm is set to ring by at, or little later.
-func (j *janitor) covers(now, at instant) bool {
-	due := instant(j.due.Load())
-	return due <= at+instant(minRest/4) && due >= now-instant(overdue)
+func (j *janitor) covers(now, at store.Instant) bool {
+	due := store.Instant(j.due.Load())
+	return due <= at+store.Instant(minRest/4) && due >= now-store.Instant(overdue)
 }
 
 // rang notes that the alarm has rung, and returns when it was due.
-func (j *janitor) rang() instant {
+func (j *janitor) rang() store.Instant {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	return instant(j.due.Swap(int64(never)))
+	return store.Instant(j.due.Swap(int64(store.Never)))
 }
 
 func (j *janitor) stop() {
@@ -70,104 +76,51 @@ func (j *janitor) stop() {
 	j.alarm.Stop()
 }
 
+// Untidy implements [store.Policy].
+func (p *Policy) Untidy() {
+	now := p.Now()
+	p.janitor.schedule(now, now)
+}
+
 // sweep removes what has expired, and returns the memory that is not needed.
-func (c *Cache) sweep() {
-	c.background.RLock()
-	defer c.background.RUnlock()
-	due, start := c.janitor.rang(), c.now()
-	if due.inBubble() && !start.inBubble() {
+func (p *Policy) sweep() {
+	due, start := p.janitor.rang(), p.Now()
+	if due.InBubble() && !start.InBubble() {
 		// By this clock all of the bubble's entries have expired. Let it finish first.
-		c.janitor.schedule(start, start.after(overdue))
+		p.janitor.schedule(start, start.After(overdue))
 		return
 	}
-	next := never
-	for i := range c.shards {
-		s := &c.shards[i]
-		for id, more := segmentID(1), true; more; id++ {
-			more = s.expireSegment(id, start)
-		}
-		s.compact()
-		next = min(next, s.settle())
+	defer func() { // also if a user's function ends the goroutine
+		end := p.Now()
+		p.janitor.rest.Store(int64(min(max(restFactor*start.Until(end), minRest), maxRest)))
+		p.janitor.schedule(end, p.Store.NextExpiry())
+	}()
+	for p.step(func(r store.Room) bool { return r.Expire(start) }) {
 	}
-	end := c.now()
-	c.janitor.rest.Store(int64(min(max(restFactor*start.until(end), minRest), maxRest)))
-	c.janitor.schedule(end, next)
-}
-
-// expireSegment removes the expired records of a segment, and reports whether the shard has
-// such an id. It takes the lock.
-func (s *shard) expireSegment(id segmentID, now instant) bool {
-	s.mu.Lock()
-	defer s.unlock()
-	if int(id) >= len(s.segments) {
+	for shard := range p.Store.Shards() {
+		p.tidy(shard)
+	}
+	p.step(func(r store.Room) bool {
+		if p.hasEmptied() {
+			p.forget(r)
+		}
 		return false
-	}
-	if s.segments[id].expiry > now {
-		return true
-	}
-	next := never
-	s.walk(id, func(p place, r record) {
-		if deadline := r.deadline(); deadline > now {
-			next = min(next, deadline)
-			return
-		}
-		s.expire(s.locate(p))
 	})
-	s.segments[id].expiry = next
-	return true
 }
 
-// wasteful reports whether compacting the shard would be worth its cost.
-func (s *shard) wasteful() bool { return s.dead > s.live/4 && s.dead > int64(s.cache.segment) }
-
-// checkTidy calls for the janitor if removals have left memory to return.
-func (s *shard) checkTidy() {
-	if !s.awaitsTidy && (s.wasteful() || len(s.index.pages) > 1 && s.index.oversized()) {
-		s.awaitsTidy = true
-		now := s.cache.now()
-		s.cache.janitor.schedule(now, now)
-	}
-}
-
-// compact empties the deadest segments until the shard is not wasteful. It takes the
-// lock, for a segment at a time.
-func (s *shard) compact() {
-	s.mu.Lock()
-	s.awaitsTidy = false
-	steps := len(s.segments) // writers may make waste as fast as this removes it
-	s.mu.Unlock()
-
-	// In a full heap a segment or two are evicted, to make room for moving the rest.
-	for refusals := 0; steps > 0 && refusals < 2 && s.aimIfWasteful(); steps-- {
-		e := effort{scan: math.MaxInt, gain: math.MaxInt, rescue: math.MaxInt}
-		if _, refused := s.drive(unfinished, &e); refused {
-			refusals++
-			s.cache.budget.raise()
+// tidy compacts a shard until it has little memory to return. In a full heap a segment or two
+// are evicted, to make room for moving the rest.
+func (p *Policy) tidy(shard int) {
+	const maxSteps, maxEvicted = 1 << 14, 2 // writers may make waste as fast as this removes it
+	evicted := 0
+	step := func(r store.Room) bool {
+		outcome := r.Tidy(shard, false)
+		if outcome == store.Stuck && evicted < maxEvicted {
+			evicted++
+			outcome = r.Tidy(shard, true)
 		}
+		return outcome == store.Progress
 	}
-}
-
-// aimIfWasteful takes the lock.
-func (s *shard) aimIfWasteful() bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if !s.wasteful() {
-		return false
+	for steps := 0; steps < maxSteps && p.step(step); steps++ {
 	}
-	s.aim(deadest)
-	return true
-}
-
-// settle ends the shard's sweep, and returns its earliest deadline. It takes the lock.
-func (s *shard) settle() (next instant) {
-	s.mu.Lock()
-	defer s.unlock()
-	s.shrinkIndex()
-	s.publish()
-	next = never
-	for i := range s.segments {
-		next = min(next, s.segments[i].expiry)
-	}
-	s.timed = next != never
-	return next
 }

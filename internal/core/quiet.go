@@ -1,0 +1,44 @@
+package core
+
+import (
+	"github.com/offheap/offheap/header"
+	"github.com/offheap/offheap/internal/mem"
+)
+
+// The calls in this file are for a caller that holds locks of its own. They never run
+// OnFault. The caller calls TellPostponed once it has let go of its locks.
+
+// PagedPadding is what a paged block takes beyond its size where it gets no pages.
+const PagedPadding = minPagedAlign - header.Size
+
+// AllocQuietly is TryAlloc for n bytes, from 1 to mem.MaxSize. With paged, a block of up
+// to 32 KiB takes whole pages if they waste little, and so keeps no slab.
+func (h *Heap) AllocQuietly(n int, paged bool) (b []byte, err error) {
+	r := request{n: n, owner: header.Live, offHeapOnly: true, optional: true}
+	if paged {
+		r.align = minPagedAlign
+	}
+	var f findings
+	if h.sanitizer == nil {
+		b, err = h.serve(&r, &f)
+	} else {
+		b, err = h.serveWatched(&r, &f)
+	}
+	h.postpone(f)
+	return b, err
+}
+
+// FreeQuietly is Free for a block from AllocQuietly.
+func (h *Heap) FreeQuietly(b []byte) error {
+	var f findings
+	_, err := h.free(release{addr: mem.Addr(b), sizeHint: cap(b), owner: header.Live}, &f)
+	h.postpone(f)
+	return err
+}
+
+// TellPostponed tells OnFault of what the quiet calls found. No lock may be held.
+func (h *Heap) TellPostponed() {
+	if h.faults.postponing.Load() {
+		h.tell(new(findings))
+	}
+}

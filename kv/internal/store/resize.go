@@ -1,0 +1,39 @@
+package store
+
+// MaxBytes returns the cap that the store has, or is shrinking to.
+func (s *Store) MaxBytes() int64 { return s.geometry.Load().maxBytes }
+
+// Bounds returns the least and the most that Resize takes. They follow from the number of
+// shards, which does not change.
+func (s *Store) Bounds() (least, most int64) {
+	return int64(len(s.shards)) * minShardBytes, s.mostBytes
+}
+
+// Resize sets the cap. Calls of Shrink must follow.
+func (r Room) Resize(maxBytes int64) {
+	r.SealAll()
+	segment := r.s.budget.segment.Load()
+	r.s.reshape(maxBytes)
+	r.s.budget.setSegment(segment) // until those of the old size are dealt with
+}
+
+// Shrink takes a step toward the cap, and reports whether more are needed. The capacity
+// comes down only as the store does, so that writers can go on, and entries in use can
+// still be moved.
+func (r Room) Shrink() (more bool) {
+	s, b := r.s, &r.s.budget
+	goal := s.MaxBytes() - s.fixed
+	if needed := b.used.Load() + b.reserve.Load(); needed > goal {
+		b.setCapacity(max(goal, min(needed, b.capacity.Load())))
+		urgency := Firm
+		if s.barren > (MaxUses+1)*needed { // readers count uses as fast as the policy takes them away
+			urgency = Desperate
+		}
+		if s.policy.MakeRoom(r, urgency) {
+			return true
+		}
+	}
+	b.setCapacity(goal)
+	s.reshape(s.MaxBytes())
+	return false
+}

@@ -1,0 +1,238 @@
+package store
+
+import (
+	"errors"
+
+	"github.com/offheap/offheap/kv/internal/index"
+)
+
+// A Write is an entry on its way into the store.
+type Write struct {
+	Hash     Hash
+	Key      string
+	Value    []byte
+	Deadline Instant
+	Claim    *Claim // or nil
+
+	// A restored entry starts with Uses, and gives way to one that lasts beyond Now.
+	Restored bool
+	Uses     int
+	Now      Instant
+
+	size  int   // of its record
+	ready block // holds the record already
+}
+
+// maxLocked is the largest record that is copied with its shard locked.
+const maxLocked = 128 << 10
+
+var errBlocked = errors.New("the key has an exclusive claim")
+
+// Put stores w, after making room if it must. An error leaves the key as it was, unless
+// the policy has evicted it.
+func (s *Store) Put(w *Write) error {
+	w.size = RecordSize(len(w.Key), len(w.Value))
+	sh := s.shardOf(w.Hash)
+	for {
+		var err error
+		if w.size > maxLocked {
+			err = s.putLarge(sh, w)
+		} else if need, first := sh.put(w, ordinary); need == 0 {
+			err = first
+		} else {
+			err = s.withRoom(func() (int, error) { return sh.put(w, waiting) })
+		}
+		if err != errBlocked { //nolint:errorlint // it is never wrapped
+			return err
+		}
+		sh.mu.Lock()
+		sh.await(w.Hash)
+		sh.mu.Unlock()
+	}
+}
+
+// putLarge copies a record into a block of its own, with no shard locked.
+func (s *Store) putLarge(sh *shard, w *Write) (err error) {
+	defer s.dismiss(s.admit(w.size))
+	if w.ready, err = s.budget.alloc(w.size, ordinary); err != nil {
+		if err := s.withRoom(func() (need int, err error) {
+			if w.ready, err = s.budget.alloc(w.size, waiting); err != nil {
+				need = w.size
+			}
+			return need, err
+		}); err != nil {
+			return err
+		}
+	}
+	defer func() {
+		if w.ready.Addr != 0 {
+			s.budget.free(w.ready)
+			w.ready = block{}
+		}
+	}()
+	Record(w.ready.Addr).write(w.Key, w.Value, w.Deadline)
+	if need, err := sh.put(w, ordinary); need == 0 {
+		return err
+	}
+	return s.withRoom(func() (int, error) { return sh.put(w, waiting) })
+}
+
+// admit lets in a writer that will hold a block of n bytes, and returns the share to give to
+// dismiss. Past a small part of the cap writers take turns, with no share: a crowd would
+// evict everything for its blocks before one had finished.
+func (s *Store) admit(n int) (share int64) {
+	share = int64(n)
+	if s.admitted.Add(share) <= s.budget.ceiling.Load()/32 {
+		return share
+	}
+	s.admitted.Add(-share)
+	s.crowd.Lock()
+	return 0
+}
+
+func (s *Store) dismiss(share int64) {
+	if share == 0 {
+		s.crowd.Unlock()
+	} else {
+		s.admitted.Add(-share)
+	}
+}
+
+// put stores w. If it is refused a block, it returns that block's size and the refusal. It
+// takes the lock.
+func (sh *shard) put(w *Write, r rank) (need int, err error) {
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	switch {
+	case sh.store.closed.Load():
+		return 0, ErrClosed
+	case w.Claim != nil && w.Claim.Outdated():
+		return 0, nil
+	case sh.blocked(w.Hash, w.Claim):
+		return 0, errBlocked
+	}
+	at, old := sh.find(w.Hash, w.Key)
+	switch {
+	case old == 0:
+		need, err = sh.add(w, r)
+	case w.Restored && old.Deadline() > w.Now:
+	default:
+		need, err = sh.replace(w, at, r)
+	}
+	if err == nil && !w.Restored {
+		sh.outdate(w.Hash, w.Claim)
+	}
+	return need, err
+}
+
+func (sh *shard) add(w *Write, r rank) (need int, err error) {
+	for !sh.index.HasRoom(w.Hash) {
+		page, err := sh.store.budget.alloc(index.PageBytes, r)
+		if err != nil {
+			return index.PageBytes, err
+		}
+		sh.index.Grow(w.Hash, page.Addr)
+	}
+	sh.added += int64(w.size)
+	p, need, err := sh.appendWrite(w, r)
+	if err != nil {
+		if sh.added -= int64(w.size); sh.index.Len() == 0 {
+			sh.index.Clear() // its page was for this entry alone
+		}
+		return need, err
+	}
+	uses := w.Uses
+	if !w.Restored {
+		uses = sh.store.policy.Uses(w.Hash)
+	}
+	sh.index.Insert(w.Hash, p, uses)
+	return 0, nil
+}
+
+// replace gives an entry a new record, which counts as a use.
+func (sh *shard) replace(w *Write, at index.Slot, r rank) (need int, err error) {
+	p, need, err := sh.appendWrite(w, r)
+	if err != nil {
+		return need, err
+	}
+	was := at.Place()
+	at.MoveTo(p)
+	at.CountUse()
+	sh.kill(was, false)
+	sh.afterRemoval(segmentOf(was))
+	return 0, nil
+}
+
+// appendWrite adds w's record to the log, and returns its place.
+func (sh *shard) appendWrite(w *Write, r rank) (p place, need int, err error) {
+	g := sh.store.geometry.Load()
+	if w.size <= g.base/4 || g.segmentFor(w.size) != 0 {
+		if p = sh.openPlace(Young, w.size); p == 0 {
+			need = g.segmentFor(w.size)
+			if p, err = sh.open(Young, need, r); err != nil {
+				return 0, need, err
+			}
+		}
+		sh.record(p).write(w.Key, w.Value, w.Deadline)
+	} else if p, err = sh.appendAlone(w, r); err != nil {
+		return 0, w.size, err
+	}
+	sh.extend(p, w.size, w.Deadline)
+	sh.order.release()
+	return p, 0, nil
+}
+
+// appendAlone gives w's record a segment of its own.
+func (sh *shard) appendAlone(w *Write, r rank) (_ place, err error) {
+	if !sh.hasFreeID() {
+		return 0, errNoIDs
+	}
+	b := w.ready
+	if w.ready = (block{}); b.Addr == 0 {
+		if b, err = sh.store.budget.alloc(w.size, r); err != nil {
+			return 0, err
+		}
+		Record(b.Addr).write(w.Key, w.Value, w.Deadline)
+	}
+	id := sh.addSegment(b, Young)
+	sh.enqueue(id, Young)
+	return placeAt(id, 0), nil
+}
+
+// Delete removes key's entry, under a claim or none. It reports whether there was one that
+// had not expired, by a clock that it reads only if it must.
+func (s *Store) Delete(h Hash, key string, own *Claim, now func() Instant) bool {
+	sh := s.shardOf(h)
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	if own == nil {
+		sh.await(h)
+	} else if own.Outdated() {
+		return false
+	}
+	sh.outdate(h, own)
+	at, r := sh.find(h, key)
+	if r == 0 {
+		return false
+	}
+	if r.Deadline() != Never && r.Deadline() <= now() {
+		sh.afterRemoval(sh.lose(h, at, true))
+		return false
+	}
+	sh.afterRemoval(sh.remove(h, at))
+	return true
+}
+
+// Evict removes the entry that w failed to replace.
+func (s *Store) Evict(w *Write) {
+	sh := s.shardOf(w.Hash)
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	if w.Claim == nil {
+		sh.await(w.Hash)
+	}
+	sh.outdate(w.Hash, w.Claim)
+	if at, r := sh.find(w.Hash, w.Key); r != 0 {
+		sh.afterRemoval(sh.lose(w.Hash, at, false))
+	}
+}
