@@ -2,7 +2,6 @@ package kv
 
 import (
 	"context"
-	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -27,7 +26,7 @@ type loads struct {
 // A flight is a load in progress.
 type flight struct {
 	key    string
-	bubble string
+	bubble string // to use a channel of another is fatal, so each has its own flights
 	began  store.Instant
 	claim  *store.Claim
 	ctx    context.Context // has the flight as a key, which marks all that its Loader calls
@@ -44,23 +43,11 @@ type flight struct {
 	panicked *loaderPanic
 }
 
-// bubble names the caller's testing/synctest bubble, or is empty outside one. To use a
-// channel of another bubble is fatal, so each has its own flights. Only the first line
-// of a stack trace tells bubbles apart.
-func bubble(now store.Instant) string {
-	if !now.InBubble() {
-		return ""
-	}
-	var trace [128]byte
-	_, rest, _ := strings.Cut(string(trace[:runtime.Stack(trace[:], false)]), "synctest bubble ")
-	return "bubble " + rest[:len(rest)-len(strings.TrimLeft(rest, "0123456789"))]
-}
-
 // join returns key's flight, and whether it is new and has yet to be started. Unless this is
 // a refresh, the caller becomes one of its waiters.
 func (c *Cache) join(ctx context.Context, key string, refresh bool) (_ *flight, first bool, err error) {
 	now := c.policy.Now()
-	mine := &flight{key: strings.Clone(key), bubble: bubble(now), began: now, refresh: refresh, done: make(chan struct{})}
+	mine := &flight{key: strings.Clone(key), bubble: now.Bubble(), began: now, refresh: refresh, done: make(chan struct{})}
 	mine.ctx, mine.cancel = context.WithCancel(context.WithValue(context.WithoutCancel(ctx), mine, true))
 
 	l := &c.loads
@@ -135,7 +122,7 @@ func (c *Cache) land(f *flight) (heard bool) {
 
 // endLoads gives up on the refreshes of a closed cache, and waits until no flight holds a block.
 func (c *Cache) endLoads() {
-	l, here := &c.loads, bubble(c.policy.Now())
+	l, here := &c.loads, c.policy.Now().Bubble()
 	l.storing.Lock()
 	defer l.storing.Unlock()
 	l.mu.Lock()

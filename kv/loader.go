@@ -26,8 +26,9 @@ type Loader func(ctx context.Context, key string) (value []byte, ttl time.Durati
 // canceled when every caller has left. If load succeeds all the same, its value is stored.
 //
 // The value is returned without being stored if Set would refuse it, or if the key was
-// set, deleted or cleared while it was being loaded. If load panics, the first caller
-// panics too if it is still waiting, and the others get an error. Both show load's stack.
+// set, deleted or cleared while it was being loaded, or is being updated. If load panics,
+// the first caller panics too if it is still waiting, and the others get an error. Both
+// show load's stack.
 //
 // With Config.RefreshBefore, a call that finds an entry close to its expiry returns it, and
 // starts a load that nobody waits for. If that fails, the entry stays until it expires.

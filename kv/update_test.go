@@ -1,6 +1,7 @@
 package kv_test
 
 import (
+	"context"
 	"encoding/binary"
 	"runtime"
 	"sync"
@@ -118,5 +119,45 @@ func TestUpdateWinsOverASlowLoad(t *testing.T) {
 		}))
 		synctest.Wait()
 		require.Equal(t, "updated", c.get("k"))
+	})
+}
+
+// To wake a goroutine of another bubble from a channel or a sync.Cond is fatal.
+func TestUpdatesInSeveralBubbles(t *testing.T) {
+	const workers, each = 3, 200
+	c := openOnRealClock(t, mib)
+	count := func(*testing.T) {
+		var wg sync.WaitGroup
+		for range workers {
+			wg.Go(func() {
+				for range each {
+					assert.NoError(t, c.Update("k", func(e kv.Entry, _ bool) (kv.Entry, bool) {
+						runtime.Gosched()
+						return kv.Entry{Value: append(e.Value, 0)}, true
+					}))
+				}
+			})
+		}
+		wg.Wait()
+	}
+	var wg sync.WaitGroup
+	wg.Go(func() { synctest.Test(t, count) })
+	wg.Go(func() { synctest.Test(t, count) })
+	count(t)
+	wg.Wait()
+	require.Len(t, c.get("k"), 3*workers*each)
+}
+
+func TestLoadDoesNotWaitForAnUpdate(t *testing.T) {
+	inBubble(t, func(t *testing.T, c fixture) {
+		require.NoError(t, c.Update("k", func(kv.Entry, bool) (kv.Entry, bool) {
+			v, err := c.GetOrLoad(t.Context(), "k", nil, func(context.Context, string) ([]byte, time.Duration, error) {
+				return []byte("loaded"), 0, nil
+			})
+			require.NoError(t, err)
+			require.Equal(t, absent, c.get("k"))
+			return kv.Entry{Value: append(v, " and updated"...)}, true
+		}))
+		require.Equal(t, "loaded and updated", c.get("k"))
 	})
 }

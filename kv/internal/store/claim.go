@@ -1,10 +1,16 @@
 package store
 
-import "sync/atomic"
+import (
+	"sync"
+	"sync/atomic"
+
+	"github.com/offheap/offheap/internal/clock"
+)
 
 // A Claim stands for a write that is being worked out, with no lock held, from what its key
 // had. It is outdated, and its write is dropped, if the key is written or the store is
-// cleared first. An exclusive one makes the key's other writers wait instead.
+// cleared first. An exclusive one makes the key's other writers wait instead, and drops the
+// writes of claims that are not.
 //
 // Claims go by the hash alone. A clash would cost only a wait, or a write to be made again.
 type Claim struct {
@@ -12,14 +18,47 @@ type Claim struct {
 	exclusive bool
 	outdated  atomic.Bool
 	older     *Claim // of the same hash
+
+	// Writers wait for an exclusive claim on held. Those of its own testing/synctest bubble use
+	// ended, so that the bubble's time can pass. For any others that would be fatal.
+	held   sync.Mutex
+	bubble string
+	ended  chan struct{} // nil outside a bubble
+}
+
+func callersBubble() string { return Instant(clock.System{}.Now()).Bubble() }
+
+func (c *Claim) hold() {
+	c.held.Lock()
+	if c.bubble = callersBubble(); c.bubble != "" {
+		c.ended = make(chan struct{})
+	}
+}
+
+func (c *Claim) letGo() {
+	if c.held.Unlock(); c.ended != nil {
+		close(c.ended)
+	}
+}
+
+func (c *Claim) wait() {
+	if c.ended != nil && c.bubble == callersBubble() {
+		<-c.ended
+		return
+	}
+	c.held.Lock()
+	c.held.Unlock() //nolint:staticcheck // it only waits for the holder
 }
 
 // Outdated reports whether c's write would be dropped.
 func (c *Claim) Outdated() bool { return c.outdated.Load() }
 
-// Claim returns a claim on h, which must be released.
+// Claim returns a claim on h, which must be released: if exclusive, by the same goroutine.
 func (s *Store) Claim(h Hash, exclusive bool) (*Claim, error) {
 	sh, c := s.shardOf(h), &Claim{hash: h, exclusive: exclusive}
+	if exclusive {
+		c.hold()
+	}
 	sh.mu.Lock()
 	defer sh.mu.Unlock()
 	if exclusive {
@@ -51,28 +90,34 @@ func (s *Store) Release(c *Claim) {
 		delete(sh.claims, c.hash)
 	}
 	if c.exclusive {
-		sh.released.Broadcast()
+		c.letGo()
 	}
 }
 
-// blocked reports whether a write to h, under the given claim or none, must wait.
-func (sh *shard) blocked(h Hash, own *Claim) bool {
+// blocker returns the exclusive claim on h that is in force, or nil.
+func (sh *shard) blocker(h Hash) *Claim {
 	if len(sh.claims) == 0 {
-		return false
+		return nil
 	}
-	for c := sh.claims[h]; c != nil; c = c.older {
-		if c.exclusive && c != own && !c.Outdated() {
-			return true
-		}
+	c := sh.claims[h]
+	for c != nil && (!c.exclusive || c.Outdated()) {
+		c = c.older
 	}
-	return false
+	return c
 }
 
 // await lets go of the lock until nobody has an exclusive claim on h.
 func (sh *shard) await(h Hash) {
-	for sh.blocked(h, nil) {
-		sh.released.Wait()
+	for c := sh.blocker(h); c != nil; c = sh.blocker(h) {
+		sh.mu.Unlock()
+		c.wait()
+		sh.mu.Lock()
 	}
+}
+
+// dropped reports whether a write under c is not to be made.
+func (sh *shard) dropped(c *Claim) bool {
+	return c.Outdated() || !c.exclusive && sh.blocker(c.hash) != nil
 }
 
 // outdate marks the claims that a write to h overtakes. One under a claim that is not

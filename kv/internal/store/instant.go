@@ -2,6 +2,8 @@ package store
 
 import (
 	"math"
+	"runtime"
+	"strings"
 	"time"
 )
 
@@ -36,3 +38,14 @@ func (t Instant) Until(later Instant) time.Duration {
 // InBubble reports whether t was read in a testing/synctest bubble, whose clock
 // starts in the year 2000: long before the process did.
 func (t Instant) InBubble() bool { return t < 0 }
+
+// Bubble names the bubble of a caller that has just read t, or is empty outside one. Only
+// the first line of a stack trace tells bubbles apart.
+func (t Instant) Bubble() string {
+	if !t.InBubble() {
+		return ""
+	}
+	var trace [128]byte
+	_, rest, _ := strings.Cut(string(trace[:runtime.Stack(trace[:], false)]), "synctest bubble ")
+	return "bubble " + rest[:len(rest)-len(strings.TrimLeft(rest, "0123456789"))]
+}

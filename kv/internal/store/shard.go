@@ -31,7 +31,6 @@ type shard struct {
 	untidy     bool      // the policy has been told so
 	summary    *summary
 
-	released               sync.Cond // an exclusive claim has ended
 	evictions, expirations int64
 }
 
@@ -44,7 +43,7 @@ type summary struct {
 }
 
 func (sh *shard) init(s *Store, summary *summary) {
-	sh.store, sh.summary, sh.released.L = s, summary, &sh.mu
+	sh.store, sh.summary = s, summary
 	sh.segments = []segment{{expiry: Never}} // id 0 is none
 	sh.addrs.Store(new([]atomic.Uintptr))
 	sh.index.Init(sh)
@@ -124,5 +123,4 @@ func (sh *shard) clear() {
 	for h := range sh.claims {
 		sh.outdate(h, nil)
 	}
-	sh.released.Broadcast()
 }

@@ -119,3 +119,15 @@ func TestEverySegmentsOffsetsFitInAPlace(t *testing.T) {
 		}
 	}
 }
+
+func TestFailedWriteUnderAnOutdatedClaimChangesNothing(t *testing.T) {
+	k := newKeeper(t, 1<<20)
+	stale := offheap.Must(k.Claim(k.Hash("k"), true))
+	defer k.Release(stale)
+	k.Clear()
+	fresh := offheap.Must(k.Claim(k.Hash("k"), true))
+	defer k.Release(fresh)
+	k.Evict(&Write{Hash: k.Hash("k"), Key: "k", Claim: stale})
+	k.put("k", []byte("fresh"), fresh)
+	require.Equal(t, "fresh", k.get("k"))
+}

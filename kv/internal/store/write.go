@@ -106,9 +106,9 @@ func (sh *shard) put(w *Write, r rank) (need int, err error) {
 	switch {
 	case sh.store.closed.Load():
 		return 0, ErrClosed
-	case w.Claim != nil && w.Claim.Outdated():
+	case w.Claim != nil && sh.dropped(w.Claim):
 		return 0, nil
-	case sh.blocked(w.Hash, w.Claim):
+	case w.Claim == nil && sh.blocker(w.Hash) != nil:
 		return 0, errBlocked
 	}
 	at, old := sh.find(w.Hash, w.Key)
@@ -207,7 +207,7 @@ func (s *Store) Delete(h Hash, key string, own *Claim, now func() Instant) bool 
 	defer sh.mu.Unlock()
 	if own == nil {
 		sh.await(h)
-	} else if own.Outdated() {
+	} else if sh.dropped(own) {
 		return false
 	}
 	sh.outdate(h, own)
@@ -230,6 +230,8 @@ func (s *Store) Evict(w *Write) {
 	defer sh.mu.Unlock()
 	if w.Claim == nil {
 		sh.await(w.Hash)
+	} else if sh.dropped(w.Claim) {
+		return
 	}
 	sh.outdate(w.Hash, w.Claim)
 	if at, r := sh.find(w.Hash, w.Key); r != 0 {
