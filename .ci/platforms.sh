@@ -56,7 +56,7 @@ stage_wasm() {
 	export GOOS=js GOARCH=wasm
 	run go build ./...
 	run go test -count=1 -vet=off -timeout=5m -short -skip "$slow" -exec "$node" \
-		. ./internal/core ./arena ./container ./kv ./debug
+		. ./internal/core ./arena ./container ./kv/... ./debug
 }
 
 # compile_for builds and vets for an os/arch pair, with the remaining arguments.

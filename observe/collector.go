@@ -56,7 +56,7 @@ var heapMetrics = []metric[offheap.Stats]{
 		func(s *offheap.Stats) int64 { return s.Allocs }),
 	heapMetric(counter, "frees_total", "Blocks freed.",
 		func(s *offheap.Stats) int64 { return s.Frees }),
-	heapMetric(counter, "cache_misses_total", "Times that a call went past its cache, to a lock or to shared memory.",
+	heapMetric(counter, "cache_misses_total", "Allocations and frees that took a lock or wrote shared memory. For the misses of a kv cache, see offheap_kv_misses_total.",
 		func(s *offheap.Stats) int64 { return s.CacheMisses }),
 	heapMetric(counter, "fallbacks_total", "Allocations served from the Go heap.",
 		func(s *offheap.Stats) int64 { return s.Fallbacks }),

@@ -3,6 +3,8 @@ package observe_test
 import (
 	"context"
 	"errors"
+	"net/http"
+	"net/http/httptest"
 	"strconv"
 	"testing"
 	"time"
@@ -44,4 +46,26 @@ func TestKVCollector(t *testing.T) {
 		"offheap_kv_evictions_total": 2001 - s.Entries, "offheap_kv_expirations_total": 0,
 		"offheap_kv_loads_total": 3, "offheap_kv_load_errors_total": 2,
 	}, got)
+}
+
+func TestPageListsTheHeapsOpenCaches(t *testing.T) {
+	h := offheaptest.NewHeap(t)
+	page := func() string {
+		w := httptest.NewRecorder()
+		observe.Handler(h).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/", nil))
+		return w.Body.String()
+	}
+	named := offheap.Must(kv.New(h, kv.Config{Name: "<script>users"}))
+	unnamed := offheap.Must(kv.New(h, kv.Config{}))
+	elsewhere := offheap.Must(kv.New(offheaptest.NewHeap(t), kv.Config{Name: "elsewhere"}))
+	defer elsewhere.Close()
+	require.NoError(t, named.Set("a", nil, 0))
+	for _, key := range []string{"a", "a", "a", "b"} {
+		named.Get(key, nil)
+	}
+	require.Regexp(t, `(?s)&lt;script&gt;users.*<td>75(\.0)?%.*no name.*no reads`, page())
+	require.NotRegexp(t, `<script|elsewhere|(?i)cache miss`, page())
+
+	require.NoError(t, errors.Join(named.Close(), unnamed.Close()))
+	require.NotContains(t, page(), "kv caches")
 }

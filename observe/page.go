@@ -11,6 +11,9 @@ import (
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/debug"
+	"github.com/offheap/offheap/internal/bridge"
+	"github.com/offheap/offheap/internal/roster"
+	"github.com/offheap/offheap/kv"
 )
 
 const (
@@ -42,6 +45,12 @@ type snapshot struct {
 	Sites        []site // the largest few
 	SiteBytes    int64  // of every site
 	RecentFaults []fault
+	Caches       []cacheRow
+}
+
+type cacheRow struct {
+	kv.Stats
+	Reads int64
 }
 
 type site struct {
@@ -66,6 +75,10 @@ func takeSnapshot(h *offheap.Heap) snapshot {
 	for _, report := range slices.Backward(h.RecentFaults()) {
 		// A report's Error may quote the block; its Summary does not.
 		s.RecentFaults = append(s.RecentFaults, fault{report.Time, report.Summary(), report.Detected.Frames()})
+	}
+	for _, c := range roster.Of[kv.Cache](bridge.Heap(h)) {
+		stats := c.Stats()
+		s.Caches = append(s.Caches, cacheRow{stats, stats.Hits + stats.Misses})
 	}
 	return s
 }

@@ -87,8 +87,8 @@ func TestPageShowsCachesAndSparseSlabs(t *testing.T) {
 	}})
 	for _, want := range []string{
 		`Sparse slabs</dt><dd class="figure">2 MiB`, "20% of committed",
-		`In caches</dt><dd class="figure">3 KiB`,
-		`Cache misses</dt><dd class="figure">1.2%`, "1,200 in 100,000",
+		`Ready for reuse</dt><dd class="figure">3 KiB`,
+		`Slow allocator calls</dt><dd class="figure">1.2%`, "1,200 in 100,000",
 	} {
 		assert.Contains(t, html, want)
 	}

@@ -61,12 +61,17 @@ func newKV(tb testing.TB, maxBytes int, hugePages bool) (*kv.Cache, *offheap.Hea
 	return c, h
 }
 
-func openKV(tb testing.TB, s shape) cache { return adaptKV(tb, s, false) }
+func openKV(tb testing.TB, s shape) cache {
+	c, h := newKV(tb, s.maxBytes, false)
+	return adapt(tb, c, h)
+}
 
-func openKVOnHugePages(tb testing.TB, s shape) cache { return adaptKV(tb, s, true) }
+func openKVOnHugePages(tb testing.TB, s shape) cache {
+	c, h := newKV(tb, s.maxBytes, true)
+	return adapt(tb, c, h)
+}
 
-func adaptKV(tb testing.TB, s shape, hugePages bool) cache {
-	c, h := newKV(tb, s.maxBytes, hugePages)
+func adapt(tb testing.TB, c *kv.Cache, h *offheap.Heap) cache {
 	return cache{
 		get: func(key string, buf []byte) bool {
 			_, ok := c.Get(key, buf[:0])

@@ -1,5 +1,5 @@
-// Package kv measures offheap's kv beside bigcache, freecache, fastcache and otter. It
-// has benchmarks only; docs/kv.md has the results.
+// Package kv measures offheap's kv beside bigcache, freecache, fastcache, otter and xsync.
+// It has benchmarks only; docs/kv.md has the results.
 //
 // Each benchmark runs all the contenders and reports a metric for each, so that their
 // figures come from one run. Give it -benchtime 1x.

@@ -71,13 +71,16 @@ func readMostly(c cache, keys []keyBuffer, writeEvery int) {
 	}
 }
 
-var hotContenders = []contender{offGoHeap[0], onGoHeap[0], offGoHeap[1], offGoHeap[2], {"xsync", openXsync}}
+var (
+	hotContenders = []contender{offGoHeap[0], onGoHeap[0], offGoHeap[1], offGoHeap[2], {"xsync", openXsync}}
+	hotWork       = []struct{ keys, mib int }{{32_000, 256}, {32_000, 6}, {1, 256}}
+)
 
 // BenchmarkHot works on keys so few that the processor's caches hold them, so that locks and
 // shared writes show. fastcache takes 32 MiB even where it is told less.
 func BenchmarkHot(b *testing.B) {
 	const rounds = 21
-	for _, work := range []struct{ keys, mib int }{{32_000, 256}, {32_000, 6}, {1, 256}} {
+	for _, work := range hotWork {
 		for _, writeEvery := range []int{0, 4} {
 			b.Run(fmt.Sprintf("keys=%d/MiB=%d/writeEvery=%d", work.keys, work.mib, writeEvery), func(b *testing.B) {
 				requests := zipfKeys(1, work.keys, 3*rounds*scaled(200_000))
