@@ -19,6 +19,7 @@ type Heap struct {
 // NewHeap returns an empty heap. Without Prealloc or Headroom it takes no memory
 // from the OS until the first allocation.
 func NewHeap(cfg Config) (*Heap, error) {
+	readLimits()
 	env := core.Env{OS: systemMemory{hugePages: cfg.HugePages}, Clock: clock.System{}, OnCommit: noteCommitted}
 	h, err := core.New(cfg.engine(), env)
 	if err != nil {

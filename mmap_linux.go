@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math"
 	"strconv"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
@@ -76,12 +77,17 @@ func hugePageSize(file string, page uintptr) uintptr {
 	return page / 8 * page
 }
 
-// The limits are read as the program starts, when Go itself makes the same call. Later, a
-// filter might kill the process for it.
-var addressLimit, dataLimit = resourceLimit(unix.RLIMIT_AS), resourceLimit(unix.RLIMIT_DATA)
+var addressLimit, dataLimit atomic.Int64
 
-func (systemMemory) AddressLimit() int64 { return addressLimit }
-func (systemMemory) HasDataLimit() bool  { return dataLimit != 0 }
+// readLimits is called only by NewHeap. A program that sets a filter once it has made its
+// heaps is thus never killed for the call.
+func readLimits() {
+	addressLimit.Store(resourceLimit(unix.RLIMIT_AS))
+	dataLimit.Store(resourceLimit(unix.RLIMIT_DATA))
+}
+
+func (systemMemory) AddressLimit() int64 { return addressLimit.Load() }
+func (systemMemory) HasDataLimit() bool  { return dataLimit.Load() != 0 }
 
 // resourceLimit returns the process's limit now, or 0 if it has none.
 func resourceLimit(resource int) int64 {

@@ -13,6 +13,8 @@ func (systemMemory) UnmarkGuard(_, _ uintptr) error { return errors.ErrUnsupport
 func (systemMemory) HugePageSize() uintptr       { return 0 }
 func (systemMemory) AvoidHugePages(_, _ uintptr) {}
 
+func readLimits() {}
+
 func (systemMemory) AddressLimit() int64      { return 0 }
 func (systemMemory) HasDataLimit() bool       { return false }
 func (systemMemory) Fence(_, _ uintptr) error { return errors.ErrUnsupported }

@@ -155,7 +155,6 @@ func TestUnderALimitOnData(t *testing.T) {
 }
 
 // restartLimited starts the child again with a limit, unless it has one already.
-// The heap heeds only a limit that the process started with.
 func restartLimited(t *testing.T, resource int, to uint64) {
 	var limit unix.Rlimit
 	require.NoError(t, unix.Getrlimit(resource, &limit))
@@ -181,6 +180,18 @@ func TestUnderALimitOnAddressSpaceAHeapReservesAboutItsLimit(t *testing.T) {
 			require.LessOrEqual(t, h.Stats().Reserved, int64(limit), "blocks of %d bytes", size)
 			freeAll(t, h, blocks...)
 		}
+	})
+}
+
+func TestALimitThatTheProgramSetsIsHeededFromItsNextHeapOn(t *testing.T) {
+	inChild(t, func() {
+		const limit = 512 << 20
+		defer lowerLimit(t, unix.RLIMIT_AS, procNumber(t, "self/status", "VmSize:")<<10+1100<<20)()
+		h, err := newHeap(Config{Limit: limit, NoFallback: true, Debug: off}, SystemFor(false))
+		require.NoError(t, err)
+		b := mustAlloc(t, h, 500<<20)
+		require.LessOrEqual(t, h.Stats().Reserved, int64(limit))
+		freeAll(t, h, b)
 	})
 }
 

@@ -63,6 +63,7 @@ func documentedCalls(t *testing.T, when string) (calls []uint32) {
 		for name, call := range map[string]uint32{
 			"mmap": unix.SYS_MMAP, "munmap": unix.SYS_MUNMAP, "mprotect": unix.SYS_MPROTECT, "madvise": unix.SYS_MADVISE,
 			"membarrier": unix.SYS_MEMBARRIER, "openat": unix.SYS_OPENAT, "read": unix.SYS_READ, "close": unix.SYS_CLOSE,
+			"prlimit64": unix.SYS_PRLIMIT64,
 		} {
 			if strings.HasPrefix(row, "|") && strings.Contains(row, "`"+name+"`") && strings.Contains(row, when) {
 				calls = append(calls, call)
@@ -137,7 +138,7 @@ func TestOnceTheBarrierIsRefusedIdleHeapsShareOneStop(t *testing.T) {
 	})
 }
 
-// A program may set its filter after the runtime has read its limits.
+// A program may set its filter after it has made its heaps.
 func TestAHeapDoesNotAskForTheLimitsOfTheProcess(t *testing.T) {
 	inChild(t, func() {
 		filterCalls(t, 0, []uint32{unix.SYS_PRLIMIT64, unix.SYS_GETRLIMIT}, unix.SECCOMP_RET_KILL_PROCESS, unix.SECCOMP_RET_ALLOW)
