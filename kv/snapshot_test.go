@@ -251,3 +251,28 @@ func FuzzLoad(f *testing.F) {
 		}
 	})
 }
+
+// A readerThen calls then before its first read.
+type readerThen struct {
+	io.Reader
+	then func()
+}
+
+func (r *readerThen) Read(b []byte) (int, error) {
+	if then := r.then; then != nil {
+		r.then = nil
+		then()
+	}
+	return r.Reader.Read(b)
+}
+
+func TestLoadSkipsWhatAShrinkHasMadeTooLarge(t *testing.T) {
+	c := open(t, 8*mib)
+	c.fill(0, 20, 100)
+	c.fill(20, 22, mib)
+	var file bytes.Buffer
+	require.NoError(t, c.Save(&file))
+	c.Clear()
+	require.NoError(t, c.Load(&readerThen{&file, func() { require.NoError(t, c.SetMaxBytes(mib)) }}))
+	require.Equal(t, 20, c.count(0, 22))
+}

@@ -1,6 +1,11 @@
 package policy
 
-import "github.com/offheap/offheap/kv/internal/store"
+import (
+	"errors"
+
+	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/kv/internal/store"
+)
 
 // A Restore fills a cache from a snapshot that may not fit. The usual eviction would take
 // uses away faster than anyone could add them, and so treat all entries alike. This evicts
@@ -15,16 +20,20 @@ type Restore struct {
 // Restore begins one.
 func (p *Policy) Restore() *Restore { return &Restore{policy: p} }
 
-// Put stores w, unless the cache is full of better entries. Settle must follow.
+// Put stores w, unless the cache is full of better entries, or has become too small for it.
+// Settle must follow.
 func (s *Restore) Put(w *store.Write) error {
 	p, size := s.policy, store.RecordSize(len(w.Key), len(w.Value))
-	for w.Uses >= s.floor && p.Store.Short(size) && p.step(s.makeRoom) {
+	for w.Uses >= s.floor && p.Store.Takes(size) && p.Store.Short(size) && p.step(s.makeRoom) {
 	}
 	if w.Uses < s.floor {
 		return nil
 	}
 	w.Restored = true
-	return p.put(w, true)
+	if err := p.put(w, true); !errors.Is(err, offheap.ErrSize) {
+		return err
+	}
+	return nil
 }
 
 func (s *Restore) makeRoom(r store.Room) bool {

@@ -11,10 +11,10 @@ func (s *Store) Bounds() (least, most int64) {
 
 // Resize sets the cap. Calls of Shrink must follow.
 func (r Room) Resize(maxBytes int64) {
-	r.SealAll()
 	segment := r.s.budget.segment.Load()
 	r.s.reshape(maxBytes)
 	r.s.budget.setSegment(segment) // until those of the old size are dealt with
+	r.SealAll()                    // which also waits for the writers that go by the old sizes
 }
 
 // Shrink takes a step toward the cap, and reports whether more are needed. The capacity

@@ -139,9 +139,14 @@ func (s *Store) withRoom(try func() (need int, refusal error)) error {
 		case s.policy.MakeRoom(r, urgency):
 		case b.lowered():
 			b.raise()
-		default:
+		case brief > 0:
 			yields++
 			runtime.Gosched()
+		default: // a large write may hold the memory, and be waiting for the Room
+			yields++
+			r.Unlock()
+			runtime.Gosched()
+			s.LockRoom()
 		}
 	}
 	if s.closed.Load() {

@@ -3,6 +3,7 @@ package store
 import (
 	"math/rand/v2"
 	"strconv"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -130,4 +131,37 @@ func TestFailedWriteUnderAnOutdatedClaimChangesNothing(t *testing.T) {
 	k.Evict(&Write{Hash: k.Hash("k"), Key: "k", Claim: stale})
 	k.put("k", []byte("fresh"), fresh)
 	require.Equal(t, "fresh", k.get("k"))
+}
+
+// Such a write was checked against the cap that the store had before.
+func TestWriteThatAShrinkHasOvertakenIsRefusedAtOnce(t *testing.T) {
+	k := newKeeper(t, 8<<20)
+	k.put("k", []byte("old"), nil)
+	r := k.LockRoom()
+	for r.Resize(256 << 10); r.Shrink(); {
+	}
+	r.Unlock()
+	for _, n := range []int{160 << 10, 1 << 20} {
+		require.ErrorIs(t, k.Put(&Write{Hash: k.Hash("k"), Key: "k", Value: make([]byte, n), Deadline: Never}), offheap.ErrSize)
+	}
+	require.Equal(t, "old", k.get("k"))
+}
+
+// A large write holds its block while it waits for the Room, to get a page of the index.
+func TestWriterWithNothingToEvictLetsOthersHaveTheRoom(t *testing.T) {
+	k := newKeeper(t, 256<<10)
+	held := offheap.Must(k.budget.alloc(maxLocked+1, ordinary))
+	var other sync.WaitGroup
+	defer other.Wait()
+	start := sync.OnceFunc(func() {
+		other.Go(func() {
+			defer k.LockRoom().Unlock()
+			k.budget.free(held)
+		})
+	})
+	w := Write{Hash: k.Hash("k"), Key: "k", Value: make([]byte, maxLocked), Deadline: Never, size: RecordSize(1, maxLocked)}
+	require.NoError(t, k.withRoom(func() (int, error) {
+		start()
+		return k.shardOf(w.Hash).put(&w, waiting)
+	}))
 }

@@ -2,7 +2,9 @@ package store
 
 import (
 	"errors"
+	"fmt"
 
+	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/kv/internal/index"
 )
 
@@ -26,7 +28,17 @@ type Write struct {
 // maxLocked is the largest record that is copied with its shard locked.
 const maxLocked = 128 << 10
 
-var errBlocked = errors.New("the key has an exclusive claim")
+var (
+	errBlocked  = errors.New("the key has an exclusive claim")
+	errTooLarge = fmt.Errorf("%w: the entry is too large for the cache's new MaxBytes", offheap.ErrSize)
+)
+
+// Takes reports whether the cap allows a record of n bytes: a value of half of it, and a key
+// of a sixteenth. A write that was checked by its caller may since have been overtaken by Resize.
+func (s *Store) Takes(n int) bool {
+	maxBytes := s.MaxBytes()
+	return int64(n) <= maxBytes/2+maxBytes/16+2*wordSize
+}
 
 // Put stores w, after making room if it must. An error leaves the key as it was, unless
 // the policy has evicted it.
@@ -56,6 +68,9 @@ func (s *Store) putLarge(sh *shard, w *Write) (err error) {
 	defer s.dismiss(s.admit(w.size))
 	if w.ready, err = s.budget.alloc(w.size, ordinary); err != nil {
 		if err := s.withRoom(func() (need int, err error) {
+			if !s.Takes(w.size) {
+				return 0, errTooLarge
+			}
 			if w.ready, err = s.budget.alloc(w.size, waiting); err != nil {
 				need = w.size
 			}
@@ -106,6 +121,8 @@ func (sh *shard) put(w *Write, r rank) (need int, err error) {
 	switch {
 	case sh.store.closed.Load():
 		return 0, ErrClosed
+	case !sh.store.Takes(w.size):
+		return 0, errTooLarge
 	case w.Claim != nil && sh.dropped(w.Claim):
 		return 0, nil
 	case w.Claim == nil && sh.blocker(w.Hash) != nil:
