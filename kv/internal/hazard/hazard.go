@@ -31,6 +31,7 @@ type Slot struct {
 	page    atomic.Uintptr // 0 while the slot is free
 	segment atomic.Uintptr // counts only while page is not 0
 	owed    atomic.Pointer[debt]
+	annex   *annex // nil in a lane
 }
 
 // lent stands in for the page of a reader that may take any time.
@@ -45,8 +46,8 @@ type debt struct {
 // A Lane is what the readers on one processor write. It shares no cache line.
 type Lane struct {
 	Hits, Misses atomic.Int64
-	slots        [4]Slot // more than one for readers that are preempted or nested
-	_            [128 - 16 - 4*3*bits.UintSize/8]byte
+	slots        [3]Slot // more than one for readers that are preempted or nested
+	_            [128 - 16 - 3*4*bits.UintSize/8]byte
 }
 
 // A tier has a lane for each processor, or more. Each is twice as long as the one before.
@@ -62,10 +63,44 @@ func (t *tier) following() *tier {
 	return t.next.Load()
 }
 
+// An annex has slots for readers whose lanes are full, and is never more than half full. Each
+// is twice as long as the one before. Writers pass over one that is empty, so a crowd of
+// readers costs them nothing once it has gone.
+type annex struct {
+	taken atomic.Int64 // rises before a slot is entered, and falls after it is settled
+	slots []Slot
+	next  atomic.Pointer[annex]
+}
+
+const firstAnnex = 16
+
+// annexAt returns the annex at a link, which it makes with n slots if there is none.
+func annexAt(link *atomic.Pointer[annex], n int) *annex {
+	if link.Load() == nil {
+		a := &annex{slots: make([]Slot, n)}
+		for i := range a.slots {
+			a.slots[i].annex = a
+		}
+		link.CompareAndSwap(nil, a)
+	}
+	return link.Load()
+}
+
+// admit reports whether a has a slot for one more reader.
+func (a *annex) admit() bool {
+	for n := a.taken.Load(); n < int64(len(a.slots)/2); n = a.taken.Load() {
+		if a.taken.CompareAndSwap(n, n+1) {
+			return true
+		}
+	}
+	return false
+}
+
 // Readers is the slots of all who read one store. It grows with the most that have read at once.
 type Readers struct {
-	first tier
-	free  func(Block)
+	first   tier
+	annexes atomic.Pointer[annex]
+	free    func(Block)
 }
 
 // Init prepares r. It calls free with each retired block once no reader has it.
@@ -105,13 +140,42 @@ func (l *Lane) TryEnter(page uintptr) *Slot {
 
 // Enter returns a slot, of l if it can, that names the given page.
 func (r *Readers) Enter(l *Lane, page uintptr) *Slot {
-	for t := &r.first; ; l = &t.lanes[rand.IntN(len(t.lanes))] {
+	for i := range l.slots {
+		if s := &l.slots[i]; s.take(page) {
+			return s
+		}
+	}
+	a := annexAt(&r.annexes, firstAnnex)
+	for !a.admit() {
+		a = annexAt(&a.next, 2*len(a.slots))
+	}
+	for {
+		if s := &a.slots[rand.IntN(len(a.slots))]; s.take(page) {
+			return s
+		}
+	}
+}
+
+func (s *Slot) take(page uintptr) bool { return s.page.Load() == 0 && s.page.CompareAndSwap(0, page) }
+
+// slots yields every slot that may be in use.
+func (r *Readers) slots(yield func(*Slot) bool) {
+	for l := range r.Lanes() {
 		for i := range l.slots {
-			if s := &l.slots[i]; s.page.Load() == 0 && s.page.CompareAndSwap(0, page) {
-				return s
+			if !yield(&l.slots[i]) {
+				return
 			}
 		}
-		t = t.following()
+	}
+	for a := r.annexes.Load(); a != nil; a = a.next.Load() {
+		if a.taken.Load() == 0 {
+			continue
+		}
+		for i := range a.slots {
+			if !yield(&a.slots[i]) {
+				return
+			}
+		}
 	}
 }
 
@@ -125,14 +189,22 @@ func (s *Slot) Protect(segment uintptr) {
 // Lend gives up the page, and notes that the segment may be kept for any time.
 func (s *Slot) Lend() { s.page.Store(lent) }
 
-// Leave frees s, and reports whether [Readers.Settle] must follow.
-func (s *Slot) Leave() (owed bool) {
+// Leave frees s, and reports whether one call of [Readers.Settle] must follow.
+func (s *Slot) Leave() (unsettled bool) {
 	s.page.Store(0)
-	return s.owed.Load() != nil
+	return s.owed.Load() != nil || s.annex != nil
 }
 
-// Settle retires the blocks that were handed to s.
+// Settle finishes leaving s.
 func (r *Readers) Settle(s *Slot) {
+	r.repay(s)
+	if s.annex != nil {
+		s.annex.taken.Add(-1)
+	}
+}
+
+// repay retires the blocks that were handed to s.
+func (r *Readers) repay(s *Slot) {
 	for d := s.owed.Swap(nil); d != nil; d = d.next {
 		r.Retire(d.Block)
 	}
@@ -145,12 +217,10 @@ func (s *Slot) names(addr uintptr) bool {
 
 // Retire frees an unreachable block, now or when its last reader leaves.
 func (r *Readers) Retire(b Block) {
-	for l := range r.Lanes() {
-		for i := range l.slots {
-			if s := &l.slots[i]; s.names(b.Addr) {
-				r.handTo(s, b)
-				return
-			}
+	for s := range r.slots {
+		if s.names(b.Addr) {
+			r.handTo(s, b)
+			return
 		}
 	}
 	r.free(b)
@@ -162,20 +232,17 @@ func (r *Readers) handTo(s *Slot, b Block) {
 		listed = s.owed.CompareAndSwap(d.next, d)
 	}
 	if !s.names(b.Addr) { // its reader may have left without seeing the list
-		r.Settle(s)
+		r.repay(s)
 	}
 }
 
 // Owed yields each retired block that a reader holds, and whether that has called Lend.
 func (r *Readers) Owed() iter.Seq2[Block, bool] {
 	return func(yield func(Block, bool) bool) {
-		for l := range r.Lanes() {
-			for i := range l.slots {
-				s := &l.slots[i]
-				for d := s.owed.Load(); d != nil; d = d.next {
-					if !yield(d.Block, s.page.Load() == lent) {
-						return
-					}
+		for s := range r.slots {
+			for d := s.owed.Load(); d != nil; d = d.next {
+				if !yield(d.Block, s.page.Load() == lent) {
+					return
 				}
 			}
 		}

@@ -48,10 +48,32 @@ func TestBlockIsFreedByItsLastReader(t *testing.T) {
 	require.Len(t, freed, 4, "a free slot names nothing")
 }
 
+func TestCrowdCostsWritersNothingOnceItHasGone(t *testing.T) {
+	var r Readers
+	r.Init(func(Block) {})
+	searched := func() (n int) {
+		for range r.slots {
+			n++
+		}
+		return n
+	}
+	before, crowd := searched(), make([]*Slot, 10_000)
+	for i := range crowd {
+		crowd[i] = r.Enter(r.Lane(), 64)
+	}
+	require.Less(t, searched(), before+4*len(crowd))
+	r.Retire(Block{Addr: 64})
+	for _, s := range crowd[1:] {
+		r.leave(s)
+	}
+	r.leave(crowd[0])
+	require.Equal(t, before, searched())
+}
+
 func TestLanesShareNoLine(t *testing.T) { require.Equal(t, 128, mem.SizeOf[Lane]()) }
 
 func TestNoBlockIsFreedInUseOrTwiceOrNever(t *testing.T) {
-	const blocks = 20_000
+	const blocks = 5000
 	var (
 		r       Readers
 		frees   [blocks + 2]atomic.Int32
@@ -61,7 +83,7 @@ func TestNoBlockIsFreedInUseOrTwiceOrNever(t *testing.T) {
 	r.Init(func(b Block) { frees[b.Addr].Add(1) })
 	current.Store(2)
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2 * len(r.first.lanes))) // some processors have no lane yet
-	for range 6 {
+	for range 24 {                                                       // more than the lanes hold
 		readers.Go(func() {
 			for addr := current.Load(); addr != 0; addr = current.Load() {
 				s := r.Enter(r.Lane(), addr)
