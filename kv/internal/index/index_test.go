@@ -15,7 +15,8 @@ type fixture struct {
 	t      *testing.T
 	hashes []Hash
 	blocks map[Page][]byte
-	hashed int // calls of HashAt
+	hashed int    // calls of HashAt
+	before uint64 // the version when the last removal began
 }
 
 func newFixture(t *testing.T) *fixture {
@@ -33,6 +34,7 @@ func (f *fixture) Prefetch(Place) {}
 
 func (f *fixture) RetirePage(p Page) {
 	require.Contains(f.t, f.blocks, p)
+	require.NotEqual(f.t, f.before, f.Version(), "a reader would trust the page")
 	delete(f.blocks, p)
 }
 
@@ -68,6 +70,7 @@ func (f *fixture) remove(p Place) {
 	if !ok || at.Uses() != int(f.hashes[p]%(MaxUses+1)) {
 		f.t.Fatalf("entry %d is lost, or its uses are", p)
 	}
+	f.before = f.Version()
 	f.Remove(f.hashes[p], at)
 	if _, ok := f.SlotOf(f.hashes[p], p); ok {
 		f.t.Fatalf("entry %d is still there", p)
@@ -107,6 +110,25 @@ func TestGrowsAndShrinksAPageAtATime(t *testing.T) {
 		}
 	}
 	require.Empty(t, f.blocks)
+}
+
+// A reader that starts during a split may pass an entry's new slot before it is filled.
+func TestVersionChangesForASplitAndForEachEntryThatGoesHome(t *testing.T) {
+	f, rng := newFixture(t), rand.New(rand.NewPCG(3, 4))
+	slots := make([]Slot, splitAt)
+	for p := range slots {
+		f.add(Hash(rng.Uint64()))
+		slots[p], _ = f.find(Place(p))
+	}
+	page, before, moved := f.PageOf(0), f.Version(), 0
+	f.add(0)
+	for p, was := range slots {
+		if at, _ := f.find(Place(p)); at != was && f.PageOf(f.hashes[p]) == page {
+			moved++
+		}
+	}
+	require.NotZero(t, moved)
+	require.EqualValues(t, 1+moved, f.Version()-before)
 }
 
 func TestEntriesWithOneHash(t *testing.T) {

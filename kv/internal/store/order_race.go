@@ -10,3 +10,12 @@ type raceOrder struct{ word atomic.Uint32 }
 
 func (o *raceOrder) release() { o.word.Add(1) }
 func (o *raceOrder) acquire() { o.word.Load() }
+
+// onPause runs between the steps of a reader. Only tests set it, and other builds pay nothing for it.
+var onPause func()
+
+func pause() {
+	if onPause != nil {
+		onPause()
+	}
+}

@@ -30,6 +30,7 @@ func (s *Store) Find(h Hash, key string, r *Reading) bool {
 			sh.order.acquire()
 			return false
 		}
+		pause()
 		guard := lane.TryEnter(uintptr(page))
 		if guard == nil {
 			guard = s.readers.Enter(lane, uintptr(page))
@@ -39,16 +40,21 @@ func (s *Store) Find(h Hash, key string, r *Reading) bool {
 		// A block may be freed before it is named, so each is used only if the version holds afterwards.
 	search:
 		for n, left := h.Home(), index.Buckets; sh.index.Version() == version; n = index.Next(n) {
+			pause()
 			b := page.Bucket(n)
 			for set := b.Match(h); set != 0; set &= set - 1 {
 				at := index.Slot{Bucket: b, I: set.First()}
+				pause()
 				p := at.Place()
+				pause()
 				segment := (*sh.addrs.Load())[segmentOf(p)].Load()
 				record := Record(segment + offsetOf(p))
 				mem.Prefetch(uintptr(record), recordPrefetch)
+				pause()
 				if guard.Protect(segment); sh.index.Version() != version {
 					break search
 				}
+				pause()
 				if k, v, end := record.layout(); string(record.bytes(k, v-k)) == key {
 					r.Record, r.Value, r.Slot = record, record.bytes(0, end)[v:], at
 					sh.order.acquire()

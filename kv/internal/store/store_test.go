@@ -25,8 +25,12 @@ func (k *keeper) Lost(Record, bool)               { k.t.Error("an entry was lost
 func (k *keeper) Untidy()                         {}
 
 func newKeeper(t *testing.T, maxBytes int64) *keeper {
+	return newKeeperOn(t, offheap.Config{}, maxBytes)
+}
+
+func newKeeperOn(t *testing.T, cfg offheap.Config, maxBytes int64) *keeper {
 	FixedHash.Store(true)
-	h, k := offheap.Must(offheap.NewHeap(offheap.Config{})), &keeper{t: t}
+	h, k := offheap.Must(offheap.NewHeap(cfg)), &keeper{t: t}
 	k.Init(bridge.Heap(h), maxBytes, 0, k)
 	t.Cleanup(func() {
 		require.NoError(t, Room{&k.Store}.Check(0, 1))
