@@ -65,6 +65,21 @@ func TestOnEvictMayUseTheCache(t *testing.T) {
 	}
 }
 
+// Were each write to tell of the next entry, a large eviction would overflow the stack.
+func TestOnEvictThatWritesIsNotNestedForEachEntry(t *testing.T) {
+	c, told, depth, deepest := open(t, mib), 0, 0, 0
+	c.saturate(100)
+	c.OnEvict(func(key string, _ []byte, _ kv.Reason) {
+		told, depth = told+1, depth+1
+		deepest = max(deepest, depth)
+		c.Delete("about " + key)
+		depth--
+	})
+	require.NoError(t, c.Set("large", make([]byte, mib/8), 0))
+	require.Greater(t, told, 500)
+	require.Equal(t, 1, deepest)
+}
+
 func TestOnEvictThatPanicsLosesNoOtherEntry(t *testing.T) {
 	c, told := open(t, mib), int64(0)
 	c.saturate(1000)

@@ -13,7 +13,7 @@ type Listener func(key string, value []byte, expired bool)
 // notices holds copies of lost entries from when they go, under a lock, until they are told.
 type notices struct {
 	listener atomic.Pointer[Listener]
-	waiting  atomic.Int64 // len(queue)
+	waiting  atomic.Bool // the queue is not empty
 
 	mu    sync.Mutex
 	queue []notice
@@ -43,33 +43,38 @@ func (p *Policy) Lost(r store.Record, expired bool) {
 		return
 	}
 	key, value := r.Contents()
-	lost := notice{*listener, string(key), append([]byte{}, value...), expired}
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.queue = append(n.queue, lost)
-	n.waiting.Add(1)
+	n.add(notice{*listener, string(key), append([]byte{}, value...), expired})
 }
 
-// deliver tells as many as are waiting now, so that other writers cannot keep it for ever.
-// It takes one at a time, so a listener that panics loses no other.
+// deliver tells of those that are waiting now. It takes them all first, so that other writers
+// cannot keep it for ever, and a listener that writes is not called again for each of the rest.
 func (n *notices) deliver() {
-	for left := n.waiting.Load(); left > 0; left-- {
-		next, ok := n.pop()
-		if !ok {
-			return
-		}
+	if !n.waiting.Load() {
+		return
+	}
+	mine := n.take()
+	defer func() { n.add(mine...) }() // so a listener that panics loses no other
+	for len(mine) > 0 {
+		next := mine[0]
+		mine[0], mine = notice{}, mine[1:]
 		next.listener(next.key, next.value, next.expired)
 	}
 }
 
-func (n *notices) pop() (next notice, ok bool) {
+func (n *notices) add(more ...notice) {
+	if len(more) == 0 {
+		return
+	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if len(n.queue) == 0 {
-		return next, false
-	}
-	next, n.queue[0] = n.queue[0], notice{}
-	n.queue = n.queue[1:]
-	n.waiting.Add(-1)
-	return next, true
+	n.queue = append(n.queue, more...)
+	n.waiting.Store(true)
+}
+
+func (n *notices) take() (all []notice) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	all, n.queue = n.queue, nil
+	n.waiting.Store(false)
+	return all
 }
