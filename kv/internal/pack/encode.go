@@ -1,0 +1,267 @@
+package pack
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"math/big"
+	"net/netip"
+	"reflect"
+	"time"
+	"unsafe"
+
+	"github.com/offheap/offheap/internal/errs"
+)
+
+// MaxDepth is how many pointers, slices and maps may lie on one path through a
+// value. Those that are nil or empty do not count.
+const MaxDepth = 1000
+
+var (
+	errDeep       = fmt.Errorf("%w: the value has a cycle, or is nested more than %d deep", errs.ErrSize, MaxDepth)
+	errLarge      = fmt.Errorf("%w: the value is too large", errs.ErrSize)
+	errMapChanged = errors.New("kv: a map in the value changed while it was being copied")
+)
+
+// headroom is kept before the body, for its size.
+const headroom = binary.MaxVarintLen64
+
+// An encoder packs values, in buffers that it reuses. Every pointer, element and
+// entry costs at least a byte, so the limit bounds the time as well as the size.
+type encoder struct {
+	body, text []byte
+	appended   []byte // lent to AppendBinary
+	limit      int    // on len(body) + len(text)
+	depth      int
+	spares     map[*step][]*mapCursor
+}
+
+// pack returns the packed form of the value at base, which p describes.
+func (e *encoder) pack(p *plan, base unsafe.Pointer, hasText bool, limit int) ([]byte, error) {
+	e.body, e.text = append(e.body[:0], make([]byte, headroom)...), e.text[:0]
+	e.limit, e.depth = min(limit, math.MaxInt-headroom)+headroom, 0
+	err := e.run(p, base)
+	start := headroom
+	if hasText && err == nil {
+		var buf [headroom]byte
+		size := appendCount(buf[:0], len(e.body)-headroom)
+		start -= len(size)
+		copy(e.body[start:], size)
+		e.body = append(e.body, e.text...)
+	}
+	if err == nil && len(e.body)-start <= limit {
+		return e.body[start:], nil
+	}
+	if err == nil || errors.Is(err, errLarge) {
+		err = fmt.Errorf("%w: it packs to more than %d bytes", errLarge, limit)
+	}
+	return nil, err
+}
+
+func (e *encoder) room() int { return e.limit - len(e.body) - len(e.text) }
+
+// run appends the value at base. Each cast is to the type that the step was
+// compiled from, or to one with the same layout.
+func (e *encoder) run(p *plan, base unsafe.Pointer) (err error) {
+	for i := range p.steps {
+		s := &p.steps[i]
+		at := unsafe.Add(base, s.offset)
+		switch s.op {
+		case opBytes:
+			if s.n == 8 {
+				e.body = binary.NativeEndian.AppendUint64(e.body, binary.NativeEndian.Uint64(bytesAt(at, 8)))
+			} else {
+				e.body = append(e.body, bytesAt(at, s.n)...)
+			}
+		case opNumber:
+			e.body = s.appendNumber(e.body, at)
+		case opString:
+			text := *(*string)(at)
+			if len(text) > e.room() {
+				return errLarge
+			}
+			e.body, e.text = appendCount(e.body, len(text)), append(e.text, text...)
+		case opArray:
+			err = e.each(s.elem, at, s.n)
+		case opSlice:
+			err = e.slice(s.elem, *(*sliceHeader)(at))
+		case opMap:
+			err = e.entries(s, reflect.NewAt(s.node.typ, at).Elem())
+		case opPointer:
+			err = e.pointer(s.elem, *(*unsafe.Pointer)(at))
+		case opBinary:
+			err = e.encoded(s.node, reflect.NewAt(s.node.typ, at))
+		case opTime:
+			e.body = appendTime(e.body, *(*time.Time)(at))
+		case opLocation:
+			e.body = appendZone(e.body, *(**time.Location)(at))
+		case opNetip:
+			e.body = s.appendNetip(e.body, at)
+		case opBigInt:
+			x := (*big.Int)(at)
+			if x.BitLen()/8 > e.room() {
+				return errLarge
+			}
+			e.body = appendBigInt(e.body, x)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if e.room() < 0 {
+		return errLarge
+	}
+	return nil
+}
+
+func (s *step) appendNumber(b []byte, at unsafe.Pointer) []byte {
+	return appendFixed(b, extend(load(at, s.n), s.n, s.signed), s.width)
+}
+
+func (s *step) appendNetip(b []byte, at unsafe.Pointer) []byte {
+	switch s.node.kind {
+	case kindAddrPort:
+		return appendAddrPort(b, *(*netip.AddrPort)(at))
+	case kindPrefix:
+		return appendPrefix(b, *(*netip.Prefix)(at))
+	}
+	return appendAddr(b, *(*netip.Addr)(at))
+}
+
+// each appends the n elements that start at first.
+func (e *encoder) each(elem *plan, first unsafe.Pointer, n int) error {
+	for i := range n {
+		if err := e.run(elem, unsafe.Add(first, i*elem.size)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (e *encoder) pointer(elem *plan, target unsafe.Pointer) error {
+	if target == nil {
+		e.body = append(e.body, 0)
+		return nil
+	}
+	if e.depth == MaxDepth {
+		return errDeep
+	}
+	e.body = append(e.body, 1)
+	e.depth++
+	err := e.run(elem, target)
+	e.depth--
+	return err
+}
+
+// open appends the length of a slice or a map, and checks that it may be entered.
+func (e *encoder) open(n int, isNil bool) error {
+	switch {
+	case isNil:
+		e.body = append(e.body, 0)
+		return nil
+	case n > e.room():
+		return errLarge
+	case n > 0 && e.depth == MaxDepth:
+		return errDeep
+	}
+	e.body = appendCount(e.body, n+1)
+	return nil
+}
+
+func (e *encoder) slice(elem *plan, h sliceHeader) (err error) {
+	if err = e.open(h.len, h.data == nil); err != nil || h.len == 0 {
+		return err
+	}
+	switch {
+	case elem.empty:
+		e.body = append(e.body, make([]byte, h.len)...)
+	case elem.flat:
+		if h.len*elem.size > e.room() {
+			return errLarge
+		}
+		e.body = append(e.body, bytesAt(h.data, h.len*elem.size)...)
+	default:
+		e.depth++
+		err = e.each(elem, h.data, h.len)
+		e.depth--
+	}
+	return err
+}
+
+// A mapCursor walks a map. It holds a copy of one entry, since entries have no
+// addresses.
+type mapCursor struct {
+	iter      reflect.MapIter
+	key, elem reflect.Value
+}
+
+func newMapCursor(t reflect.Type) *mapCursor {
+	return &mapCursor{key: reflect.New(t.Key()).Elem(), elem: reflect.New(t.Elem()).Elem()}
+}
+
+func (c *mapCursor) clear() {
+	c.iter.Reset(reflect.Value{})
+	c.key.SetZero()
+	c.elem.SetZero()
+}
+
+func (c *mapCursor) keyAt() unsafe.Pointer  { return unsafe.Pointer(c.key.UnsafeAddr()) }
+func (c *mapCursor) elemAt() unsafe.Pointer { return unsafe.Pointer(c.elem.UnsafeAddr()) }
+
+func (e *encoder) entries(s *step, m reflect.Value) (err error) {
+	n := m.Len()
+	if err = e.open(n, m.IsNil()); err != nil || n == 0 {
+		return err
+	}
+	c := e.takeCursor(s)
+	defer func() {
+		c.clear()
+		e.spares[s] = append(e.spares[s], c)
+	}()
+	e.depth++
+	for c.iter.Reset(m); c.iter.Next(); n-- {
+		c.key.SetIterKey(&c.iter)
+		c.elem.SetIterValue(&c.iter)
+		if err = e.run(s.key, c.keyAt()); err != nil {
+			return err
+		}
+		if err = e.run(s.elem, c.elemAt()); err != nil {
+			return err
+		}
+	}
+	e.depth--
+	if n != 0 {
+		return errMapChanged
+	}
+	return nil
+}
+
+func (e *encoder) takeCursor(s *step) *mapCursor {
+	if spares := e.spares[s]; len(spares) > 0 {
+		e.spares[s] = spares[:len(spares)-1]
+		return spares[len(spares)-1]
+	}
+	if e.spares == nil {
+		e.spares = map[*step][]*mapCursor{}
+	}
+	return newMapCursor(s.node.typ)
+}
+
+// encoded appends a value that encodes itself, once its bytes have been seen to
+// unmarshal. A reader would have no way to report that they do not.
+func (e *encoder) encoded(n *node, pointer reflect.Value) error {
+	b, err := n.marshal(pointer, e.appended[:0])
+	if err != nil {
+		return err
+	}
+	if len(b) > e.room() {
+		return errLarge
+	}
+	if n.appends && len(b) > cap(e.appended) {
+		e.appended = make([]byte, 0, 2*len(b)) // b itself may be the value's own memory.
+	}
+	e.body = appendSized(e.body, b)
+	_, err = n.unmarshal(e.body[len(e.body)-len(b):])
+	return err
+}
