@@ -117,7 +117,7 @@ func TestSmallValuesAreLearntAfterLargeOnes(t *testing.T) {
 				}
 			}
 			c.replay(cachesim.Loop(keys, 3*keys), 1000)
-			assert.Greater(t, c.replay(cachesim.Loop(keys, keys), 1000), 95-3*float64(reads), "after %d bytes, read %d times", large, reads)
+			assert.Greater(t, c.replay(cachesim.Loop(keys, keys), 1000), 98.0, "after %d bytes, read %d times", large, reads)
 		}
 	}
 }

@@ -27,6 +27,10 @@ type eviction struct {
 	oldInUse float64 // the share of the Old queue that was found in use lately
 	distance float64 // the mean time from write to miss, of the keys that pulled the window open lately
 
+	// The ghosts are sized for the least meanSize within their history. Otherwise the large
+	// entries that go to make room for small ones would take the small ones' ghosts with them.
+	leastSize, leastAt float64
+
 	written  int64   // the store's clock, when time was last brought up to date
 	time     float64 // in caps
 	oldTime  float64 // caps that have been evicted from the Old queue
@@ -170,7 +174,10 @@ func (p *Policy) remember(r store.Room, q store.Queue, s store.Sifted) {
 			weight = 1
 		}
 		p.meanSize += weight * (float64(s.EvictedBytes)/n - p.meanSize)
-		p.ghosts.resize(r, ghostPagesFor(p.Store.Ceiling(), p.meanSize))
+		if p.leastSize == 0 || p.meanSize <= p.leastSize || p.time-p.leastAt > history {
+			p.leastSize, p.leastAt = p.meanSize, p.time
+		}
+		p.ghosts.resize(r, ghostPagesFor(p.Store.Ceiling(), p.leastSize))
 		p.ghosts.add(s.Evicted, q == store.Old, time)
 	}
 }
