@@ -235,7 +235,11 @@ func TestSetMaxBytes(t *testing.T) {
 	c := openOn(t, offheap.Config{Debug: unchecked}, 8*mib)
 	c.saturate(1000)
 	c.fill(0, hot, 1000)
-	for _, maxBytes := range []int64{2 * mib, 12 * mib, 256 * kib, 4 * mib} {
+	small := int64(256 * kib)
+	if os.Getpagesize() > 4*kib {
+		small = mib // a segment of hot entries for each shard takes more
+	}
+	for _, maxBytes := range []int64{2 * mib, 12 * mib, small, 4 * mib} {
 		c.count(0, hot)
 		c.count(0, hot)
 		require.NoError(t, c.SetMaxBytes(maxBytes))
@@ -245,7 +249,7 @@ func TestSetMaxBytes(t *testing.T) {
 		require.Equal(t, hot, c.count(0, hot), "in %d", maxBytes)
 
 		c.saturate(1000)
-		require.Greater(t, c.Stats().LiveBytes, maxBytes*85/100-128*kib)
+		require.Greater(t, c.Stats().LiveBytes, maxBytes*85/100-112*kib-4*int64(os.Getpagesize())) // open segments are whole pages
 		require.ErrorIs(t, c.Set("k", make([]byte, maxBytes/8+1), 0), offheap.ErrSize)
 		require.NoError(t, c.Set("k", make([]byte, maxBytes/8), 0))
 		c.fill(0, hot, 1000)
