@@ -121,6 +121,9 @@ func (p *Policy) tidy(shard int) {
 		}
 		return outcome == store.Progress
 	}
-	for steps := 0; steps < maxSteps && p.step(step); steps++ {
+	for range maxSteps {
+		if !p.step(step) {
+			return
+		}
 	}
 }

@@ -24,7 +24,10 @@ func (p *Policy) Restore() *Restore { return &Restore{policy: p} }
 // Settle must follow.
 func (s *Restore) Put(w *store.Write) error {
 	p, size := s.policy, store.RecordSize(len(w.Key), len(w.Value))
-	for w.Uses >= s.floor && p.Store.Takes(size) && p.Store.Short(size) && p.step(s.makeRoom) {
+	for w.Uses >= s.floor && p.Store.Takes(size) && p.Store.Short(size) {
+		if !p.step(s.makeRoom) {
+			break
+		}
 	}
 	if w.Uses < s.floor {
 		return nil

@@ -142,8 +142,8 @@ func TestWriteThatAShrinkHasOvertakenIsRefusedAtOnce(t *testing.T) {
 	k := newKeeper(t, 8<<20)
 	k.put("k", []byte("old"), nil)
 	r := k.LockRoom()
-	for r.Resize(256 << 10); r.Shrink(); {
-	}
+	r.Resize(256 << 10)
+	require.False(t, r.Shrink())
 	r.Unlock()
 	for _, n := range []int{160 << 10, 1 << 20} {
 		require.ErrorIs(t, k.Put(&Write{Hash: k.Hash("k"), Key: "k", Value: make([]byte, n), Deadline: Never}), offheap.ErrSize)
