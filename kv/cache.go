@@ -6,7 +6,6 @@ import (
 	"sync/atomic"
 
 	"github.com/offheap/offheap"
-	"github.com/offheap/offheap/debug"
 	"github.com/offheap/offheap/internal/bridge"
 	"github.com/offheap/offheap/internal/core"
 	"github.com/offheap/offheap/internal/mem"
@@ -21,32 +20,37 @@ import (
 type Cache struct {
 	_ nocopy.Marker
 
-	cfg     Config
-	heap    *core.Heap
-	watched bool // the heap checks every block, so views are copies that it can watch
-	limits  atomic.Pointer[limits]
-	policy  policy.Policy
-	loads   loads
+	cfg    Config
+	heap   *core.Heap
+	limits atomic.Pointer[limits]
+	policy policy.Policy
+	loads  loads
 }
 
 // New returns an empty cache, which takes memory from h as it fills.
 func New(h *offheap.Heap, cfg Config) (*Cache, error) {
-	if h == nil {
-		return nil, errors.New("kv: New needs a heap, but got nil")
-	}
-	heap := bridge.Heap(h)
-	if _, err := heap.TryAlloc(0); err != nil {
+	heap, err := engineOf(h)
+	if err != nil {
 		return nil, err
 	}
 	if err := cfg.resolve(heap.Config().Limit); err != nil {
 		return nil, err
 	}
-	c := &Cache{cfg: cfg, heap: heap, watched: heap.DebugLevel() >= debug.Full}
+	c := &Cache{cfg: cfg, heap: heap}
 	limits := cfg.limits(cfg.MaxBytes, heap.Config().Limit)
 	c.limits.Store(limits)
 	c.policy.Init(heap, limits.bytes, int64(mem.SizeOf[Cache]())+c.loads.init(cfg))
 	roster.Add(heap, c)
 	return c, nil
+}
+
+// engineOf returns the engine of a heap that is open.
+func engineOf(h *offheap.Heap) (*core.Heap, error) {
+	if h == nil {
+		return nil, errors.New("kv: a cache or map needs a heap, but got nil")
+	}
+	_, err := bridge.Heap(h).TryAlloc(0)
+	return bridge.Heap(h), err
 }
 
 // Key returns b as a key without copying it, so that a []byte key costs no allocation:

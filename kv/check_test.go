@@ -31,3 +31,10 @@ func (c *Cache) Overrun(key string) {
 
 // Stall holds up every writer until resume is called.
 func (c *Cache) Stall() (resume func()) { return c.policy.Store.Stall() }
+
+// Check is the Cache's.
+func (m *Map[K, V]) Check() error {
+	r := m.table.current.Load().LockRoom()
+	defer r.Unlock()
+	return r.Check(0, 1)
+}

@@ -83,9 +83,9 @@ func (l *limits) check(key string, value []byte, ttl time.Duration) error {
 	case ttl < 0:
 		return fmt.Errorf("kv: the ttl is %v, but must not be negative", ttl)
 	case len(key) > l.key:
-		return fmt.Errorf("%w: a key of %d bytes is over this cache's limit of %d", offheap.ErrSize, len(key), l.key)
+		return fmt.Errorf("%w: a key of %d bytes is over the limit of %d", offheap.ErrSize, len(key), l.key)
 	case len(value) > l.value:
-		return fmt.Errorf("%w: a value of %d bytes is over this cache's limit of %d", offheap.ErrSize, len(value), l.value)
+		return fmt.Errorf("%w: a value of %d bytes is over the limit of %d", offheap.ErrSize, len(value), l.value)
 	}
 	return nil
 }

@@ -136,12 +136,18 @@ func (c *Cache) endLoads() {
 	}
 }
 
-// refreshIfDue starts a refresh of an entry that is close to its deadline.
-func (c *Cache) refreshIfDue(ctx context.Context, key string, deadline store.Instant, load Loader) {
-	now, before := c.policy.Now(), c.cfg.RefreshBefore
-	if deadline == store.Never || now.Until(deadline) >= before || !c.loads.refreshes.pass(c.policy.Store.Hash(key), now, before/4) {
-		return
+// refreshIsDue reports whether the caller should refresh an entry with that deadline.
+func (c *Cache) refreshIsDue(key string, deadline store.Instant) bool {
+	before := c.cfg.RefreshBefore
+	if before == 0 || deadline == store.Never {
+		return false
 	}
+	now := c.policy.Now()
+	return now.Until(deadline) < before && c.loads.refreshes.pass(c.policy.Store.Hash(key), now, before/4)
+}
+
+// refresh starts a load that nobody waits for, unless one is running.
+func (c *Cache) refresh(ctx context.Context, key string, load Loader) {
 	if f, first, _ := c.join(ctx, key, true); first { // not in a closed cache
 		go c.fly(f, load)
 	}

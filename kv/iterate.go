@@ -31,7 +31,7 @@ func (c *Cache) visit(yield func(visited) bool) {
 			return true
 		}
 		e := visited{key: key, deadline: r.Record.Deadline(), uses: r.Slot.Uses()}
-		c.lend(&r, func(value []byte) {
+		c.policy.Store.Lend(&r, func(value []byte) {
 			e.value = value
 			more = yield(e)
 		})

@@ -37,8 +37,8 @@ func (c *Cache) GetOrLoad(ctx context.Context, key string, dst []byte, load Load
 	if !c.policy.Read(key, &r) {
 		return c.getLoaded(ctx, key, dst, load)
 	}
-	if c.cfg.RefreshBefore > 0 {
-		defer c.refreshIfDue(ctx, key, r.Record.Deadline(), load)
+	if c.refreshIsDue(key, r.Record.Deadline()) {
+		defer c.refresh(ctx, key, load)
 	}
 	defer c.policy.Store.Done(&r)
 	return append(dst, r.Value...), nil

@@ -31,24 +31,8 @@ func (c *Cache) View(key string, f func(value []byte)) (ok bool) {
 	if !c.policy.Read(key, &r) {
 		return false
 	}
-	c.lend(&r, f)
+	c.policy.Store.Lend(&r, f)
 	return true
-}
-
-// lend calls f with r's value, and ends r. In a heap that is watched the value is in a
-// block of its own, unless there is no room for one.
-func (c *Cache) lend(r *store.Reading, f func(value []byte)) {
-	defer c.policy.Store.Done(r)
-	r.Lend()
-	value := r.Value
-	if c.watched {
-		if watched, err := c.heap.TryAlloc(len(value)); err == nil {
-			defer c.heap.Free(watched) //nolint:errcheck // the heap tells OnFault of any damage
-			copy(watched, value)
-			value = watched
-		}
-	}
-	f(value)
 }
 
 // TTL reports whether key has an entry, and how long that has left to live, or 0 if it never

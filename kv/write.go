@@ -1,7 +1,6 @@
 package kv
 
 import (
-	"bytes"
 	"time"
 
 	"github.com/offheap/offheap/kv/internal/store"
@@ -80,25 +79,11 @@ func (c *Cache) Update(key string, f func(old Entry, found bool) (next Entry, ke
 		return err
 	}
 	if found && next.TTL == old.TTL {
-		if w.Deadline = deadline; c.useIfSame(&w) {
+		if w.Deadline = deadline; c.policy.Store.UseIfSame(&w) {
 			return nil
 		}
 	}
 	return c.policy.Put(&w, false)
-}
-
-// useIfSame counts a use of w's entry if that has w's value already, and reports whether it has.
-func (c *Cache) useIfSame(w *store.Write) bool {
-	var r store.Reading
-	if !c.policy.Peek(w.Hash, w.Key, &r) {
-		return false
-	}
-	defer c.policy.Store.Done(&r)
-	same := bytes.Equal(r.Value, w.Value)
-	if same {
-		r.Slot.CountUse()
-	}
-	return same
 }
 
 func (c *Cache) copyOf(h store.Hash, key string) (e Entry, deadline store.Instant, found bool) {

@@ -11,10 +11,20 @@ import (
 // PagedPadding is what a paged block takes beyond its size where it gets no pages.
 const PagedPadding = minPagedAlign - header.Size
 
-// AllocQuietly is TryAlloc for n bytes, from 1 to mem.MaxSize. With paged, a block of up
+// A Resort says how far a quiet request goes.
+type Resort uint8
+
+// Each goes further than the one before.
+const (
+	OffHeap    Resort = iota // as TryAlloc
+	Fallback                 // to the Go heap, if the heap allows that
+	LastResort               // and a refusal counts as a failure
+)
+
+// AllocQuietly is AllocRaw for n bytes, from 1 to mem.MaxSize. With paged, a block of up
 // to 32 KiB takes whole pages if they waste little, and so keeps no slab.
-func (h *Heap) AllocQuietly(n int, paged bool) (b []byte, err error) {
-	r := request{n: n, owner: header.Live, offHeapOnly: true, optional: true}
+func (h *Heap) AllocQuietly(n int, paged bool, resort Resort) (b []byte, err error) {
+	r := request{n: n, owner: header.Live, offHeapOnly: resort == OffHeap, optional: resort < LastResort}
 	if paged {
 		r.align = minPagedAlign
 	}

@@ -16,11 +16,17 @@ type Writer struct {
 	head []byte
 }
 
-// NewWriter begins a snapshot that is saved at the given time.
-func NewWriter(to io.Writer, saved time.Time) *Writer {
+// NewWriter begins a snapshot that is saved at the given time. It is typed unless types is nil.
+func NewWriter(to io.Writer, saved time.Time, types *Types) *Writer {
 	w := &Writer{w: bufio.NewWriterSize(to, bufferSize)}
-	w.head = binary.LittleEndian.AppendUint32([]byte(magic), version)
+	w.head = binary.LittleEndian.AppendUint32([]byte(magicFor(types != nil)), version)
 	w.write(binary.LittleEndian.AppendUint64(w.head, uint64(saved.UnixNano())))
+	if types != nil {
+		for _, schema := range [][]byte{types.Key, types.Value} {
+			w.write(binary.AppendUvarint(w.head[:0], uint64(len(schema))))
+			w.write(schema)
+		}
+	}
 	_ = w.seal() // the next call repeats any error
 	return w
 }

@@ -29,9 +29,10 @@ const bookkeeping = 96
 // records to. They start to make room some slack before that.
 type budget struct {
 	heap   *core.Heap
-	paged  bool  // the heap can give a block of a few KiB pages of its own
-	listed bool  // but it has Prealloc blocks, and gives one of those with padding instead
-	shards int64 // how many may each open a segment while room is being made
+	keeper *keeper // or nil
+	paged  bool    // the heap can give a block of a few KiB pages of its own
+	listed bool    // but it has Prealloc blocks, and gives one of those with padding instead
+	shards int64   // how many may each open a segment while room is being made
 
 	tight          atomic.Bool // writers should be making room
 	reviewDue      atomic.Bool // see limitLeftovers
@@ -57,6 +58,10 @@ const (
 	ordinary   rank = iota
 	waiting         // it made the room, so may use what is wanted
 	compacting      // it will free as much again, so may use the reserve too
+
+	// Only a keeper has these. It has no cap, so they say how far the heap is pressed.
+	fallingBack
+	insisting
 )
 
 var errOverBudget = errors.New("over the cap")
@@ -108,6 +113,9 @@ func (b *budget) review() {
 
 // alloc returns a block of n bytes, or errOverBudget, or the heap's refusal.
 func (b *budget) alloc(n int, r rank) (block, error) {
+	if b.keeper != nil {
+		return b.keeper.alloc(n, r)
+	}
 	cost := b.footprint(n)
 	for charged := false; !charged; {
 		used := b.used.Load()
@@ -117,7 +125,7 @@ func (b *budget) alloc(n int, r rank) (block, error) {
 		charged = b.used.CompareAndSwap(used, used+cost)
 	}
 	defer b.review()
-	memory, err := b.heap.AllocQuietly(n, b.takesPages(n))
+	memory, err := b.heap.AllocQuietly(n, b.takesPages(n), core.OffHeap)
 	if err != nil {
 		if used := b.used.Add(-cost); errors.Is(err, offheap.ErrExhausted) {
 			b.lease.Store(used / 4)
@@ -151,6 +159,9 @@ func (b *budget) setSegment(cost int64) {
 
 // free returns blk to the heap.
 func (b *budget) free(blk block) {
+	if b.keeper != nil && b.keeper.endTransit(blk) {
+		return
+	}
 	if err := b.heap.FreeQuietly(mem.Bytes(blk.Addr, blk.Size)); err != nil {
 		first := err // only this copy escapes
 		b.damage.CompareAndSwap(nil, &first)

@@ -43,15 +43,22 @@ func (sh *shard) mostWasteful() (id segmentID) {
 	return id
 }
 
-// bloated reports whether the shard should compact even though the store has room. A small
-// one may have more dead bytes, since they cost little and halve the work of compaction.
+// bloated reports whether the shard should compact even though the store has room. In a
+// cache a small one may have more dead bytes, since they cost little and halve the work of compaction.
 func (sh *shard) bloated() bool {
-	return sh.dead > sh.live/4+min(sh.live/4, 512<<10)+int64(sh.store.geometry.Load().base) && sh.summary.waste.Load() != 0
+	allowed := sh.live/4 + int64(sh.store.geometry.Load().base)
+	if sh.store.budget.keeper == nil {
+		allowed += min(sh.live/4, 512<<10)
+	}
+	return sh.dead > allowed && sh.summary.waste.Load() != 0
 }
 
 // afterRemoval lets the writer that made a dead record pay for packing the live ones. In a
 // full store that is left to whoever makes room.
 func (sh *shard) afterRemoval(id segmentID) {
+	if g := &sh.segments[id]; g.stamp == 0 && g.live < g.end/8 && g.Size > 2*sh.store.geometry.Load().base && g.removed > g.Size/8 {
+		sh.seal(g.queue) // it is from when the store was larger, or its records were
+	}
 	if sh.noteWaste(id); sh.untidy || !sh.bloated() {
 		return
 	}
@@ -71,6 +78,9 @@ func (sh *shard) compact(id segmentID, r rank) (ok bool) {
 		if to == 0 {
 			g := sh.store.geometry.Load()
 			size := min(from.Size, max(g.segmentFor(n), g.segmentHolding(from.live)))
+			if r == compacting && sh.store.budget.keeper != nil {
+				size = from.Size // a full heap will have room for just that
+			}
 			var err error
 			if to, err = sh.open(from.queue, size, r); err != nil {
 				sh.noteWaste(id)

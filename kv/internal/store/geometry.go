@@ -58,6 +58,9 @@ func newGeometry(maxBytes int64, shards int, paged, heapHasLimit bool) *geometry
 	for g.base < runSegment && int64(2*g.base) <= g.perSegment/share {
 		g.base *= 2
 	}
+	for g.base < maxSegment && int64(g.base) < g.perSegment/(maxSegments/2) {
+		g.base *= 2
+	}
 	if heapHasLimit && !paged && g.perSegment >= 12*runSegment {
 		g.base = runSegment
 	}

@@ -197,6 +197,17 @@ func (sh *shard) dropSegment(id segmentID) {
 	sh.freeID = id
 }
 
+// relocate moves a segment to another block of its size. Its records keep their places.
+func (sh *shard) relocate(id segmentID, to block) {
+	g := &sh.segments[id]
+	from := g.block
+	copy(mem.Bytes(to.Addr, g.end), mem.Bytes(from.Addr, g.end))
+	g.block = to
+	(*sh.addrs.Load())[id].Store(to.Addr)
+	sh.index.Invalidate()
+	sh.store.readers.Retire(from)
+}
+
 // walk yields the live records of a segment, until yield returns false. It may kill them.
 func (sh *shard) walk(id segmentID, yield func(place, Record) bool) {
 	const ahead, stride = 2048, 1024 // each header leads to the next, so the processor cannot guess

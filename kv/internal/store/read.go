@@ -1,6 +1,9 @@
 package store
 
 import (
+	"bytes"
+
+	"github.com/offheap/offheap/debug"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/kv/internal/hazard"
 	"github.com/offheap/offheap/kv/internal/index"
@@ -70,8 +73,21 @@ func (s *Store) Find(h Hash, key string, r *Reading) bool {
 	}
 }
 
-// Lend notes that the reading may now take any time. Writers do not wait for its memory.
-func (r *Reading) Lend() { r.guard.Lend() }
+// Lend calls f, which may take any time, with r's value, and ends r. If the heap checks every
+// block, the value is a copy in a block of its own, unless there is no room for one.
+func (s *Store) Lend(r *Reading, f func(value []byte)) {
+	defer s.Done(r)
+	r.guard.Lend()
+	value := r.Value
+	if heap := s.budget.heap; heap.DebugLevel() >= debug.Full {
+		if watched, err := heap.TryAlloc(len(value)); err == nil {
+			defer heap.Free(watched) //nolint:errcheck // the heap tells OnFault of any damage
+			copy(watched, value)
+			value = watched
+		}
+	}
+	f(value)
+}
 
 // Done ends a reading.
 func (s *Store) Done(r *Reading) {
@@ -83,6 +99,20 @@ func (s *Store) Done(r *Reading) {
 func (s *Store) repay(guard *hazard.Slot) {
 	s.readers.Settle(guard)
 	s.budget.heap.TellPostponed()
+}
+
+// UseIfSame counts a use of w's entry if storing w would change nothing, and reports whether it would not.
+func (s *Store) UseIfSame(w *Write) bool {
+	var r Reading
+	if !s.Find(w.Hash, w.Key, &r) {
+		return false
+	}
+	defer s.Done(&r)
+	same := r.Record.Deadline() == w.Deadline && bytes.Equal(r.Value, w.Value)
+	if same {
+		r.Slot.CountUse()
+	}
+	return same
 }
 
 // DropExpired removes key's entry if its deadline is not after now. It is for a reader, so

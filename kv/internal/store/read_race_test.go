@@ -16,27 +16,27 @@ import (
 // touches a freed block faults.
 func TestReaderThatIsOvertakenAtAnyStep(t *testing.T) {
 	const others = 1000 // enough to split a page
-	add := func(k *keeper, _ string) {
+	add := func(k *fixture, _ string) {
 		for i := range others {
 			k.put(strconv.Itoa(i), nil, nil)
 		}
 	}
-	remove := func(k *keeper, _ string) {
+	remove := func(k *fixture, _ string) {
 		for i := range others {
 			k.Delete(k.Hash(strconv.Itoa(i)), strconv.Itoa(i), nil, nil)
 		}
 	}
-	seal := func(k *keeper, _ string) { Room{&k.Store}.SealAll() }
-	overwrite := func(k *keeper, key string) { k.put(key, []byte("new"), nil) }
+	seal := func(k *fixture, _ string) { Room{&k.Store}.SealAll() }
+	overwrite := func(k *fixture, key string) { k.put(key, []byte("new"), nil) }
 	for name, tt := range map[string]struct {
-		before, change func(k *keeper, key string)
+		before, change func(k *fixture, key string)
 		after          string
 	}{
 		"split":            {seal, add, "old"},
 		"merge":            {add, remove, "old"},
-		"clear":            {seal, func(k *keeper, _ string) { k.Clear() }, "(absent)"},
+		"clear":            {seal, func(k *fixture, _ string) { k.Clear() }, "(absent)"},
 		"segment is freed": {seal, overwrite, "new"},
-		"segment's number is reused": {seal, func(k *keeper, key string) {
+		"segment's number is reused": {seal, func(k *fixture, key string) {
 			overwrite(k, key)
 			seal(k, key)
 			k.put("x", nil, nil)
@@ -44,7 +44,7 @@ func TestReaderThatIsOvertakenAtAnyStep(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			defer func() { onPause = nil }()
-			k := newKeeperOn(t, offheap.Config{Debug: debug.Config{Level: debug.Guard}}, 1<<20)
+			k := newFixtureOn(t, offheap.Config{Debug: debug.Config{Level: debug.Guard}}, 1<<20)
 			for _, key := range []string{"a", "b", "c", "d", "e", "f"} { // some are in each half of a page
 				for step, overtaken := 0, true; overtaken; step++ {
 					k.Clear()

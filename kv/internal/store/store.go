@@ -63,7 +63,7 @@ type Store struct {
 }
 
 // ErrClosed is the error of a store that has been closed.
-var ErrClosed = fmt.Errorf("%w: the cache is closed", offheap.ErrClosed)
+var ErrClosed = fmt.Errorf("%w: the cache or map is closed", offheap.ErrClosed)
 
 // FixedHash makes new stores hash keys the same way in every run. Only tests set it.
 var FixedHash atomic.Bool
@@ -71,7 +71,11 @@ var FixedHash atomic.Bool
 // Init prepares an empty store with a cap of at least MinBytes, of which its owner has
 // used so many.
 func (s *Store) Init(heap *core.Heap, maxBytes, owners int64, policy Policy) {
-	n := shardsFor(maxBytes)
+	s.init(heap, maxBytes, owners, shardsFor(maxBytes), policy)
+	roster.Add(heap, &s.budget)
+}
+
+func (s *Store) init(heap *core.Heap, maxBytes, owners int64, n int, policy Policy) {
 	s.seed, s.fixedHash, s.policy = maphash.MakeSeed(), FixedHash.Load(), policy
 	s.shards, s.summaries = make([]shard, n), make([]summary, n)
 	for i := range s.shards {
@@ -88,7 +92,6 @@ func (s *Store) Init(heap *core.Heap, maxBytes, owners int64, policy Policy) {
 	b.trims = cfg.ReleaseAfter > 0 && heap.DebugLevel() < debug.Full // Trim would empty the quarantine
 	b.setCapacity(maxBytes - s.fixed)
 	s.reshape(maxBytes)
-	roster.Add(heap, b)
 }
 
 // reshape sizes new segments for a cap.
@@ -130,6 +133,9 @@ func (s *Store) Prefetch(h Hash) { s.shardOf(h).index.Prefetch(h) }
 // Settle does what a change has left until no lock is held.
 func (s *Store) Settle() {
 	b := &s.budget
+	if b.keeper != nil {
+		b.keeper.settle()
+	}
 	if b.reviewDue.Load() && b.reviewDue.Swap(false) {
 		b.limitLeftovers()
 	}

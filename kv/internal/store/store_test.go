@@ -13,24 +13,26 @@ import (
 	"github.com/offheap/offheap/internal/testkit/payload"
 )
 
-// A keeper is a store with the policy of losing nothing.
-type keeper struct {
+// A fixture is a store with the policy of losing nothing.
+type fixture struct {
 	Store
 	t *testing.T
 }
 
-func (k *keeper) MakeRoom(r Room, _ Urgency) bool { return r.Compact(false) == Progress || r.SealAll() }
-func (k *keeper) Uses(Hash) int                   { return 0 }
-func (k *keeper) Lost(Record, bool)               { k.t.Error("an entry was lost") }
-func (k *keeper) Untidy()                         {}
+func (k *fixture) MakeRoom(r Room, _ Urgency) bool {
+	return r.Compact(false) == Progress || r.SealAll()
+}
+func (k *fixture) Uses(Hash) int     { return 0 }
+func (k *fixture) Lost(Record, bool) { k.t.Error("an entry was lost") }
+func (k *fixture) Untidy()           {}
 
-func newKeeper(t *testing.T, maxBytes int64) *keeper {
-	return newKeeperOn(t, offheap.Config{}, maxBytes)
+func newFixture(t *testing.T, maxBytes int64) *fixture {
+	return newFixtureOn(t, offheap.Config{}, maxBytes)
 }
 
-func newKeeperOn(t *testing.T, cfg offheap.Config, maxBytes int64) *keeper {
+func newFixtureOn(t *testing.T, cfg offheap.Config, maxBytes int64) *fixture {
 	FixedHash.Store(true)
-	h, k := offheap.Must(offheap.NewHeap(cfg)), &keeper{t: t}
+	h, k := offheap.Must(offheap.NewHeap(cfg)), &fixture{t: t}
 	k.Init(bridge.Heap(h), maxBytes, 0, k)
 	t.Cleanup(func() {
 		require.NoError(t, Room{&k.Store}.Check(0, 1))
@@ -40,13 +42,13 @@ func newKeeperOn(t *testing.T, cfg offheap.Config, maxBytes int64) *keeper {
 	return k
 }
 
-func (k *keeper) put(key string, value []byte, claim *Claim) {
+func (k *fixture) put(key string, value []byte, claim *Claim) {
 	if err := k.Put(&Write{Hash: k.Hash(key), Key: key, Value: value, Deadline: Never, Claim: claim}); err != nil {
 		k.t.Fatal(err)
 	}
 }
 
-func (k *keeper) get(key string) string {
+func (k *fixture) get(key string) string {
 	var r Reading
 	if !k.Find(k.Hash(key), key, &r) {
 		return "(absent)"
@@ -57,7 +59,7 @@ func (k *keeper) get(key string) string {
 
 func TestCompactionAloneServesAnyNumberOfWrites(t *testing.T) {
 	for _, maxBytes := range []int64{1 << 20, 64 << 20} { // full, and with room to spare
-		k, rng, model := newKeeper(t, maxBytes), rand.New(rand.NewPCG(1, 2)), map[string]string{}
+		k, rng, model := newFixture(t, maxBytes), rand.New(rand.NewPCG(1, 2)), map[string]string{}
 		for i := range 30_000 {
 			key := strconv.Itoa(rng.IntN(3000))
 			if rng.IntN(5) == 0 {
@@ -82,7 +84,7 @@ func TestCompactionAloneServesAnyNumberOfWrites(t *testing.T) {
 }
 
 func TestStalledReaderHoldsOnePageAndOneSegment(t *testing.T) {
-	k := newKeeper(t, 1<<20)
+	k := newFixture(t, 1<<20)
 	k.put("k", []byte("first"), nil)
 	var r Reading
 	require.True(t, k.Find(k.Hash("k"), "k", &r))
@@ -100,7 +102,7 @@ func TestStalledReaderHoldsOnePageAndOneSegment(t *testing.T) {
 }
 
 func TestWriteUnderAClaimOutdatesOnlyOlderOnes(t *testing.T) {
-	k := newKeeper(t, 1<<20)
+	k := newFixture(t, 1<<20)
 	var claims [3]*Claim
 	for i := range claims {
 		claims[i] = offheap.Must(k.Claim(k.Hash("k"), false))
@@ -126,7 +128,7 @@ func TestEverySegmentsOffsetsFitInAPlace(t *testing.T) {
 }
 
 func TestFailedWriteUnderAnOutdatedClaimChangesNothing(t *testing.T) {
-	k := newKeeper(t, 1<<20)
+	k := newFixture(t, 1<<20)
 	stale := offheap.Must(k.Claim(k.Hash("k"), true))
 	defer k.Release(stale)
 	k.Clear()
@@ -139,7 +141,7 @@ func TestFailedWriteUnderAnOutdatedClaimChangesNothing(t *testing.T) {
 
 // Such a write was checked against the cap that the store had before.
 func TestWriteThatAShrinkHasOvertakenIsRefusedAtOnce(t *testing.T) {
-	k := newKeeper(t, 8<<20)
+	k := newFixture(t, 8<<20)
 	k.put("k", []byte("old"), nil)
 	r := k.LockRoom()
 	r.Resize(256 << 10)
@@ -153,7 +155,7 @@ func TestWriteThatAShrinkHasOvertakenIsRefusedAtOnce(t *testing.T) {
 
 // A large write holds its block while it waits for the Room, to get a page of the index.
 func TestWriterWithNothingToEvictLetsOthersHaveTheRoom(t *testing.T) {
-	k := newKeeper(t, 256<<10)
+	k := newFixture(t, 256<<10)
 	held := offheap.Must(k.budget.alloc(maxLocked+1, ordinary))
 	var other sync.WaitGroup
 	defer other.Wait()

@@ -37,7 +37,7 @@ var (
 // of a sixteenth. A write that was checked by its caller may since have been overtaken by Resize.
 func (s *Store) Takes(n int) bool {
 	maxBytes := s.MaxBytes()
-	return int64(n) <= maxBytes/2+maxBytes/16+2*wordSize
+	return int64(n) <= maxBytes/2+maxBytes/16+2*wordSize || s.budget.keeper != nil
 }
 
 // Put stores w, after making room if it must. An error leaves the key as it was, unless
@@ -52,7 +52,7 @@ func (s *Store) Put(w *Write) error {
 		} else if need, first := sh.put(w, ordinary); need == 0 {
 			err = first
 		} else {
-			err = s.withRoom(func() (int, error) { return sh.put(w, waiting) })
+			err = s.makeRoom(sh, w, func(r rank) (int, error) { return sh.put(w, r) })
 		}
 		if err != errBlocked { //nolint:errorlint // it is never wrapped
 			return err
@@ -63,15 +63,23 @@ func (s *Store) Put(w *Write) error {
 	}
 }
 
+// makeRoom calls try, which was refused a block for w, until it has one or that is hopeless.
+func (s *Store) makeRoom(sh *shard, w *Write, try func(rank) (need int, refusal error)) error {
+	if k := s.budget.keeper; k != nil {
+		return k.withRoom(sh, w.size, try)
+	}
+	return s.withRoom(func() (int, error) { return try(waiting) })
+}
+
 // putLarge copies a record into a block of its own, with no shard locked.
 func (s *Store) putLarge(sh *shard, w *Write) (err error) {
 	defer s.dismiss(s.admit(w.size))
 	if w.ready, err = s.budget.alloc(w.size, ordinary); err != nil {
-		if err := s.withRoom(func() (need int, err error) {
+		if err := s.makeRoom(sh, w, func(r rank) (need int, err error) {
 			if !s.Takes(w.size) {
 				return 0, errTooLarge
 			}
-			if w.ready, err = s.budget.alloc(w.size, waiting); err != nil {
+			if w.ready, err = s.budget.alloc(w.size, r); err != nil {
 				need = w.size
 			}
 			return need, err
@@ -89,7 +97,7 @@ func (s *Store) putLarge(sh *shard, w *Write) (err error) {
 	if need, err := sh.put(w, ordinary); need == 0 {
 		return err
 	}
-	return s.withRoom(func() (int, error) { return sh.put(w, waiting) })
+	return s.makeRoom(sh, w, func(r rank) (int, error) { return sh.put(w, r) })
 }
 
 // admit lets in a writer that will hold a block of n bytes, and returns the share to give to

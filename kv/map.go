@@ -1,0 +1,232 @@
+package kv
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"time"
+
+	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/internal/nocopy"
+	"github.com/offheap/offheap/kv/internal/snapshot"
+	"github.com/offheap/offheap/kv/internal/store"
+)
+
+// MapConfig configures a [Map]. The zero MapConfig suits a server.
+type MapConfig struct {
+	// MaxValueBytes is the most that a value may take once it is packed. With 0 it is 64 MiB.
+	MaxValueBytes int64
+
+	// Name tells the map from the heap's others, in [MapStats] and on the debug page.
+	Name string
+}
+
+const defaultMaxValueBytes = 64 << 20
+
+// A Map holds ordinary Go values off heap, in place of a sync.Map or a locked built-in map. It is
+// safe for concurrent use, its reads take no lock, and it never loses an entry. Make one with
+// [NewMap], and close it before its heap.
+//
+// Values are copied in and out, with all that they refer to. The package's documentation says
+// which types can be.
+type Map[K comparable, V any] struct {
+	_ nocopy.Marker
+	codecs[K, V]
+	table table
+}
+
+// NewMap returns an empty map, which takes memory from h as it fills. If K or V cannot be
+// copied off heap, the error matches [offheap.ErrPointers] and names the field.
+func NewMap[K comparable, V any](h *offheap.Heap, cfg MapConfig) (*Map[K, V], error) {
+	heap, err := engineOf(h)
+	if err != nil {
+		return nil, err
+	}
+	if cfg.MaxValueBytes < 0 || cfg.MaxValueBytes > mem.MaxSize/2 {
+		return nil, fmt.Errorf("%w: kv.MapConfig.MaxValueBytes is %d, but must be from 0 to %d", offheap.ErrSize, cfg.MaxValueBytes, mem.MaxSize/2)
+	}
+	cfg.MaxValueBytes = cmp.Or(cfg.MaxValueBytes, defaultMaxValueBytes)
+	m := new(Map[K, V])
+	if err := m.codecs.init(); err != nil {
+		return nil, err
+	}
+	m.table.init(heap, cfg)
+	return m, nil
+}
+
+// Set stores a copy of value, and of all that it refers to, under key. After an error nothing
+// has changed.
+//
+// A value that has a cycle, or is too deep or too large, gets [offheap.ErrSize], as does a key of
+// over 65,535 bytes. If the heap is full, even after the map has packed its entries more tightly,
+// and allows no fallback, the error is [offheap.ErrExhausted].
+func (m *Map[K, V]) Set(key K, value V) (err error) {
+	var buf keyBuffer
+	k, ok := m.keys.Pack(&key, buf[:0])
+	if !ok {
+		return errNaN
+	}
+	w := store.Write{Key: k}
+	var e *edition
+	e, w.Hash = m.table.prefetch(k)
+	scratch := m.values.Scratch()
+	defer scratch.Release()
+	if w.Value, err = scratch.Pack(value, m.table.limits.value); err != nil {
+		return err
+	}
+	return m.table.put(&w, e)
+}
+
+// find returns the edition in which it has set r to key's entry, or nil.
+func (m *Map[K, V]) find(key *K, r *store.Reading) *edition {
+	var buf keyBuffer
+	k, ok := m.keys.Pack(key, buf[:0])
+	if !ok {
+		return nil
+	}
+	return m.table.find(k, r)
+}
+
+// Get returns a copy of key's value, and whether there is one. It is an ordinary Go value, which
+// may be kept and changed.
+func (m *Map[K, V]) Get(key K) (value V, ok bool) {
+	var r store.Reading
+	e := m.find(&key, &r)
+	if e == nil {
+		return value, false
+	}
+	defer e.Done(&r)
+	return m.values.Unpack(r.Value), true
+}
+
+// View calls f with key's value, and reports whether there is one. It is faster than Get, and
+// allocates nothing unless the value has maps or an encoding of its own. But the value is only
+// lent: f must not keep it, nor any string, slice or pointer in it. Use [strings.Clone] to keep
+// a string. At the debug levels Full and Guard, a string that was kept is a use after free.
+//
+// f runs with no lock held, so it may be slow, may panic, and may call any method of the map.
+// The value stays as it was if the entry changes meanwhile, and changing it changes no entry.
+func (m *Map[K, V]) View(key K, f func(value *V)) (ok bool) {
+	var r store.Reading
+	e := m.find(&key, &r)
+	if e != nil {
+		e.Lend(&r, func(packed []byte) { m.view(packed, f) })
+	}
+	return e != nil
+}
+
+// Update changes key's entry in one step. It calls f once, with the value as from Get. If f
+// returns true its value is stored, as by Set, and otherwise the key is deleted. So returning
+// old and found changes nothing.
+//
+// Until f returns, other writes of the same key wait, so f must not make one. Reads do not wait,
+// and see the old value. If f panics, nothing changes.
+func (m *Map[K, V]) Update(key K, f func(old V, found bool) (value V, keep bool)) error {
+	var buf keyBuffer
+	k, ok := m.keys.Pack(&key, buf[:0])
+	if !ok {
+		return errNaN
+	}
+	scratch := m.values.Scratch()
+	defer scratch.Release()
+	var old V
+	return m.table.update(k, func(packed []byte) { old = m.values.Unpack(packed) }, func(found bool) ([]byte, bool, error) {
+		value, keep := f(old, found)
+		if !keep {
+			return nil, false, nil
+		}
+		packed, err := scratch.Pack(value, m.table.limits.value)
+		return packed, true, err
+	})
+}
+
+// Delete removes key's entry, and reports whether there was one. Memory goes back to the heap as
+// entries are deleted.
+func (m *Map[K, V]) Delete(key K) bool {
+	var buf keyBuffer
+	k, ok := m.keys.Pack(&key, buf[:0])
+	return ok && m.table.delete(k)
+}
+
+// All yields the entries in no particular order, with values as from Get. It may run beside
+// writers, and the loop's body may call any method of the map. An entry that is there throughout
+// comes exactly once, and no key comes twice. A loop that began before a Replace goes on
+// through the old entries.
+func (m *Map[K, V]) All() iter.Seq2[K, V] {
+	return func(yield func(K, V) bool) {
+		m.table.visit(func(key, value []byte) bool { return yield(m.keys.Unpack(key), m.values.Unpack(value)) })
+	}
+}
+
+// Len returns the number of entries.
+func (m *Map[K, V]) Len() int { return int(m.Stats().Entries) }
+
+// Clear removes every entry that was set before the call, and returns their memory to the heap.
+func (m *Map[K, V]) Clear() {
+	e := m.table.current.Load()
+	e.Clear()
+	e.Settle()
+}
+
+// Replace gives m the entries of next in place of its own, in one step, and closes next. A reader
+// sees the old entries or the new ones, and never a gap. The caller frees the old ones, unless a
+// loop or a Save is going through them; then they are freed in the background when that ends.
+//
+// The maps must be on the same heap, and open. After an error both are as they were.
+func (m *Map[K, V]) Replace(next *Map[K, V]) error {
+	if next == nil {
+		return errors.New("kv: Replace needs a map, but got nil")
+	}
+	return m.table.replace(&next.table)
+}
+
+// Save writes a snapshot of the entries, and of their types, to w. It runs beside other calls and
+// sees the entries as [Map.All] does, holding no lock while it writes.
+func (m *Map[K, V]) Save(w io.Writer) (err error) {
+	out := snapshot.NewWriter(w, time.Now(), m.types())
+	whole := m.table.visit(func(key, value []byte) bool {
+		err = out.Add(snapshot.Entry{Key: key, Value: value})
+		return err == nil
+	})
+	return endSnapshot(out, whole, err)
+}
+
+// Load adds the entries of a snapshot that a Map or a [TypedCache] saved, as it reads them, and
+// may run beside other calls. A key that is here already keeps its value. A cache's entries
+// are left out if they have expired, and otherwise last for good.
+//
+// The snapshot's types may differ from the map's by fields that were added, removed or reordered,
+// and by integers that have grown wider. Any other difference gets [ErrSnapshot], with the field's
+// name. If the map cannot hold an entry, Load stops with the error that Set would give.
+//
+// Each entry is checked before it is stored, so after an error the map has the sound entries
+// that came before it. Load may read past the snapshot's end.
+func (m *Map[K, V]) Load(r io.Reader) error { return m.table.load(r, m.conversions) }
+
+// Close frees every entry. Afterwards reads miss, and calls that can fail return
+// [offheap.ErrClosed]; a second Close does nothing. It may run beside other calls, and
+// does not wait for them: each frees what it is using as it returns.
+//
+// It returns the first damage that the heap ever found in a block of the map.
+func (m *Map[K, V]) Close() error { return m.table.close() }
+
+// MapStats describes a map. The figures are exact once its callers are quiet.
+type MapStats struct {
+	Entries   int64
+	LiveBytes int64 // of their packed keys and values, with 8 or 16 more for each
+	Bytes     int64 // all that the map takes, with its index and the room that it has yet to reuse
+
+	Name string // as configured
+}
+
+// Stats returns the map's statistics, also after Close.
+func (m *Map[K, V]) Stats() MapStats { return m.table.readStats() }
+
+// String sums the map up, so that printing or logging one is safe beside other calls.
+func (m *Map[K, V]) String() string {
+	s := m.Stats()
+	return fmt.Sprintf("kv.Map(%d entries in %d bytes)", s.Entries, s.Bytes)
+}

@@ -1,0 +1,136 @@
+package kv_test
+
+import (
+	"bytes"
+	"io"
+	"maps"
+	"os"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/kv"
+)
+
+func saved(t testing.TB, from interface{ Save(io.Writer) error }) []byte {
+	var file bytes.Buffer
+	require.NoError(t, from.Save(&file))
+	return file.Bytes()
+}
+
+// typedGolden was saved by a TypedCache[int, user] as a synctest bubble started. It has
+// typedGoldenEntries, of which the one for 60 has a TTL of an hour.
+const typedGolden = "testdata/typed-v1.snapshot"
+
+var typedGoldenEntries = map[int]user{0: {}, -1: userFor(1, 0), 60: userFor(2, 10), 1 << 30: userFor(3, 300)}
+
+func TestTypedGoldenFile(t *testing.T) {
+	file := offheap.Must(os.ReadFile(typedGolden))
+	synctest.Test(t, func(t *testing.T) {
+		m, c := newUsers(t, offheap.Config{}), newTypedCache[int, user](t, kv.Config{})
+		time.Sleep(59 * time.Minute)
+		require.NoError(t, m.Load(bytes.NewReader(file)))
+		require.NoError(t, c.Load(bytes.NewReader(file)))
+		require.Equal(t, typedGoldenEntries, maps.Collect(c.All()))
+		elapse(2 * time.Minute)
+		require.Equal(t, len(typedGoldenEntries)-1, c.Len())
+		require.Equal(t, typedGoldenEntries, maps.Collect(m.All()))
+	})
+	m := newUsers(t, offheap.Config{})
+	require.NoError(t, m.Load(bytes.NewReader(file)))
+	require.Equal(t, len(typedGoldenEntries)-1, m.Len(), "the hour is long past")
+}
+
+func TestMapLoadsItsOwnSnapshot(t *testing.T) {
+	from, to := newUsers(t, offheap.Config{}), newUsers(t, offheap.Config{})
+	for i := range 2000 {
+		require.NoError(t, from.Set(i, userFor(i, i%100*i%70_000)))
+	}
+	require.NoError(t, to.Set(0, userFor(-1, 0)))
+	require.NoError(t, to.Load(bytes.NewReader(saved(t, from))))
+	require.NoError(t, from.Set(0, userFor(-1, 0)), "a key that was there keeps its value")
+	require.Equal(t, maps.Collect(from.All()), maps.Collect(to.All()))
+}
+
+func TestSnapshotOfAnEarlierType(t *testing.T) {
+	type before struct {
+		Count   int16
+		Dropped []string
+		Name    string
+	}
+	type after struct {
+		Name  string
+		Added *address
+		Count int64
+	}
+	type wrong struct{ Name []int }
+	h := newHeap(t, offheap.Config{})
+	from, to := newMap[uint8, before](t, h), newMap[uint32, after](t, h)
+	require.NoError(t, from.Set(200, before{-5, []string{"x"}, "Ada"}))
+	file := saved(t, from)
+	require.NoError(t, to.Load(bytes.NewReader(file)))
+	require.Equal(t, after{Name: "Ada", Count: -5}, got(to.Get(200)))
+
+	for message, err := range map[string]error{
+		"Name":         newMap[uint8, wrong](t, h).Load(bytes.NewReader(file)),
+		"its keys":     newMap[string, before](t, h).Load(bytes.NewReader(file)),
+		"a TypedCache": open(t, mib).load(file),
+		"a Cache's":    to.Load(bytes.NewReader(readGolden(t))),
+	} {
+		require.ErrorIs(t, err, kv.ErrSnapshot)
+		require.ErrorContains(t, err, message)
+	}
+}
+
+func TestMapThatCannotHoldASnapshotSaysSo(t *testing.T) {
+	from := newUsers(t, offheap.Config{})
+	for i := range 2000 {
+		require.NoError(t, from.Set(i, userFor(i, i)))
+	}
+	small := newUsers(t, offheap.Config{Limit: mib, NoFallback: true})
+	require.ErrorIs(t, small.Load(bytes.NewReader(saved(t, from))), offheap.ErrExhausted)
+	strict := offheap.Must(kv.NewMap[int, user](newHeap(t, offheap.Config{}), kv.MapConfig{MaxValueBytes: 2000}))
+	defer strict.Close()
+	require.ErrorIs(t, strict.Load(bytes.NewReader(saved(t, from))), offheap.ErrSize)
+}
+
+func TestEveryCutAndFlipOfATypedSnapshotIsRefused(t *testing.T) {
+	m, file := newUsers(t, offheap.Config{}), offheap.Must(os.ReadFile(typedGolden))
+	for i := 0; i < len(file); i += 9 - scaled(8) {
+		flipped := slices.Clone(file)
+		flipped[i] ^= 1 << (i % 8)
+		for _, bad := range [][]byte{file[:i], flipped} {
+			m.Clear()
+			require.ErrorIs(t, m.Load(bytes.NewReader(bad)), kv.ErrSnapshot)
+			require.Subset(t, typedGoldenEntries, maps.Collect(m.All()))
+		}
+	}
+}
+
+// FuzzMapLoad loads its input as it is, and as an entry with a good checksum.
+func FuzzMapLoad(f *testing.F) {
+	m := newUsers(f, offheap.Config{})
+	const endSize = 1 + 4
+	empty := saved(f, m)
+	head := empty[:len(empty)-endSize-4]
+	require.NoError(f, m.Set(1, userFor(1, 10)))
+	one := saved(f, m)
+	f.Add(one)
+	f.Add(one[len(head)+4 : len(one)-endSize-4])
+	f.Fuzz(func(t *testing.T, input []byte) {
+		for _, file := range [][]byte{input, sealed(head, input, end)} {
+			m.Clear()
+			if err := m.Load(bytes.NewReader(file)); err != nil {
+				require.ErrorIs(t, err, kv.ErrSnapshot)
+			}
+			for k, u := range m.All() {
+				require.True(t, m.View(k, func(lent *user) { require.Equal(t, u.Tags, lent.Tags) }))
+				require.NoError(t, m.Set(k, u))
+			}
+		}
+	})
+}
