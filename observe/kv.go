@@ -36,19 +36,47 @@ var kvMetrics = []metric[kv.Stats]{
 // NewKVCollector returns a collector of c's statistics, named offheap_kv_*.
 //
 // To register several caches, tell them apart with [prometheus.WrapRegistererWith].
-func NewKVCollector(c *kv.Cache) prometheus.Collector { return kvCollector{c} }
-
-type kvCollector struct {
-	cache *kv.Cache
+func NewKVCollector(c *kv.Cache) prometheus.Collector {
+	return statsCollector[kv.Stats]{kvMetrics, c.Stats}
 }
 
-func (kvCollector) Describe(descs chan<- *prometheus.Desc) {
-	for _, m := range kvMetrics {
+// NewTypedCacheCollector is [NewKVCollector] for a typed cache.
+func NewTypedCacheCollector[K comparable, V any](c *kv.TypedCache[K, V]) prometheus.Collector {
+	return statsCollector[kv.Stats]{kvMetrics, c.Stats}
+}
+
+func mapMetric(name, help string, value func(*kv.MapStats) int64) metric[kv.MapStats] {
+	return metric[kv.MapStats]{prometheus.NewDesc("offheap_map_"+name, help, nil, nil), gauge, value}
+}
+
+var mapMetrics = []metric[kv.MapStats]{
+	mapMetric("entries", "Entries in the map.",
+		func(s *kv.MapStats) int64 { return s.Entries }),
+	mapMetric("live_bytes", "Bytes of the entries' packed keys, values and headers.",
+		func(s *kv.MapStats) int64 { return s.LiveBytes }),
+	mapMetric("used_bytes", "All the memory that the map takes.",
+		func(s *kv.MapStats) int64 { return s.Bytes }),
+}
+
+// NewMapCollector returns a collector of m's statistics, named offheap_map_*.
+//
+// To register several maps, tell them apart with [prometheus.WrapRegistererWith].
+func NewMapCollector[K comparable, V any](m *kv.Map[K, V]) prometheus.Collector {
+	return statsCollector[kv.MapStats]{mapMetrics, m.Stats}
+}
+
+type statsCollector[S any] struct {
+	metrics []metric[S]
+	read    func() S
+}
+
+func (c statsCollector[S]) Describe(descs chan<- *prometheus.Desc) {
+	for _, m := range c.metrics {
 		descs <- m.desc
 	}
 }
 
-func (c kvCollector) Collect(out chan<- prometheus.Metric) {
-	stats := c.cache.Stats()
-	collect(out, kvMetrics, &stats)
+func (c statsCollector[S]) Collect(out chan<- prometheus.Metric) {
+	stats := c.read()
+	collect(out, c.metrics, &stats)
 }

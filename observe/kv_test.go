@@ -30,14 +30,7 @@ func TestKVCollector(t *testing.T) {
 	}
 	c.Get("absent", nil)
 
-	registry := prometheus.NewPedanticRegistry()
-	registry.MustRegister(observe.NewKVCollector(c))
-	families, err := registry.Gather()
-	require.NoError(t, err)
-	got := map[string]int64{}
-	for _, f := range families {
-		got[f.GetName()] = int64(f.Metric[0].GetGauge().GetValue() + f.Metric[0].GetCounter().GetValue())
-	}
+	got := gatherKV(t, observe.NewKVCollector(c))
 	s := c.Stats()
 	require.Equal(t, map[string]int64{
 		"offheap_kv_entries": s.Entries, "offheap_kv_live_bytes": s.LiveBytes,
@@ -50,11 +43,6 @@ func TestKVCollector(t *testing.T) {
 
 func TestPageListsTheHeapsOpenCaches(t *testing.T) {
 	h := offheaptest.NewHeap(t)
-	page := func() string {
-		w := httptest.NewRecorder()
-		observe.Handler(h).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/", nil))
-		return w.Body.String()
-	}
 	named := offheap.Must(kv.New(h, kv.Config{Name: "<script>users"}))
 	unnamed := offheap.Must(kv.New(h, kv.Config{}))
 	elsewhere := offheap.Must(kv.New(offheaptest.NewHeap(t), kv.Config{Name: "elsewhere"}))
@@ -63,9 +51,42 @@ func TestPageListsTheHeapsOpenCaches(t *testing.T) {
 	for _, key := range []string{"a", "a", "a", "b"} {
 		named.Get(key, nil)
 	}
-	require.Regexp(t, `(?s)&lt;script&gt;users.*<td>75(\.0)?%.*no name.*no reads`, page())
-	require.NotRegexp(t, `<script|elsewhere|(?i)cache miss`, page())
+	require.Regexp(t, `(?s)&lt;script&gt;users.*<td>75(\.0)?%.*no name.*no reads`, pageOf(h))
+	require.NotRegexp(t, `<script|elsewhere|(?i)cache miss`, pageOf(h))
 
 	require.NoError(t, errors.Join(named.Close(), unnamed.Close()))
-	require.NotContains(t, page(), "kv caches")
+	require.NotContains(t, pageOf(h), "kv caches")
+}
+
+func gatherKV(t *testing.T, c prometheus.Collector) map[string]int64 {
+	registry := prometheus.NewPedanticRegistry()
+	registry.MustRegister(c)
+	families, err := registry.Gather()
+	require.NoError(t, err)
+	got := map[string]int64{}
+	for _, f := range families {
+		got[f.GetName()] = int64(f.Metric[0].GetGauge().GetValue() + f.Metric[0].GetCounter().GetValue())
+	}
+	return got
+}
+
+func TestMapsAndTypedCachesAreSeen(t *testing.T) {
+	h := offheaptest.NewHeap(t)
+	m := offheap.Must(kv.NewMap[string, int](h, kv.MapConfig{Name: "<b>prices"}))
+	c := offheap.Must(kv.NewTypedCache[string, int](h, kv.Config{Name: "sessions"}))
+	require.NoError(t, errors.Join(m.Set("a", 1), m.Set("b", 2), c.Set("a", 1, 0)))
+	s := m.Stats()
+	require.Equal(t, map[string]int64{"offheap_map_entries": 2, "offheap_map_live_bytes": s.LiveBytes, "offheap_map_used_bytes": s.Bytes},
+		gatherKV(t, observe.NewMapCollector(m)))
+	require.EqualValues(t, 1, gatherKV(t, observe.NewTypedCacheCollector(c))["offheap_kv_entries"])
+	require.Regexp(t, `(?s)kv caches.*sessions.*kv maps.*&lt;b&gt;prices</td>\s*<td>2<`, pageOf(h))
+
+	require.NoError(t, errors.Join(m.Close(), c.Close()))
+	require.NotContains(t, pageOf(h), "kv maps")
+}
+
+func pageOf(h *offheap.Heap) string {
+	w := httptest.NewRecorder()
+	observe.Handler(h).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/", nil))
+	return w.Body.String()
 }

@@ -46,6 +46,7 @@ type snapshot struct {
 	SiteBytes    int64  // of every site
 	RecentFaults []fault
 	Caches       []cacheRow
+	Maps         []kv.MapStats
 }
 
 type cacheRow struct {
@@ -79,6 +80,9 @@ func takeSnapshot(h *offheap.Heap) snapshot {
 	for _, c := range roster.Of[kv.Cache](bridge.Heap(h)) {
 		stats := c.Stats()
 		s.Caches = append(s.Caches, cacheRow{stats, stats.Hits + stats.Misses})
+	}
+	for _, stats := range roster.Of[func() kv.MapStats](bridge.Heap(h)) {
+		s.Maps = append(s.Maps, (*stats)())
 	}
 	return s
 }
