@@ -33,7 +33,7 @@ func selfEncoded(t reflect.Type) *node {
 	if !unmarshalBinary.declaredBy(t) || !appends && !marshalBinary.declaredBy(t) {
 		return nil
 	}
-	return &node{kind: kindBinary, typ: t, appends: appends}
+	return &node{kind: kindBinary, typ: t, appends: appends, arrayOfOne: reflect.ArrayOf(1, t)}
 }
 
 func (m method) declaredBy(t reflect.Type) bool {

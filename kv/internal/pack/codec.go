@@ -106,9 +106,13 @@ func (s *Scratch[T]) View(b []byte) *T {
 		s.dropView()
 	}
 	s.hasViewed = true
-	d := decoder{reader: split(b, s.codec.hasText), arena: &s.arena, borrowed: true}
-	d.mustRun(s.codec.plan, unsafe.Pointer(&s.viewed))
+	s.codec.view(b, unsafe.Pointer(&s.viewed), &s.arena)
 	return &s.viewed
+}
+
+func (l *layout) view(b []byte, base unsafe.Pointer, memory *arena) {
+	d := decoder{reader: split(b, l.hasText), arena: memory, borrowed: true}
+	d.mustRun(l.plan, base)
 }
 
 func (s *Scratch[T]) dropView() (used int) {

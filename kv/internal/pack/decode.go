@@ -5,7 +5,6 @@ import (
 	"math/big"
 	"net/netip"
 	"reflect"
-	"strings"
 	"time"
 	"unsafe"
 )
@@ -55,7 +54,7 @@ func (d *decoder) run(p *plan, base unsafe.Pointer) {
 		case opPointer:
 			*(*unsafe.Pointer)(at) = d.pointer(s.elem)
 		case opBinary:
-			reflect.NewAt(s.node.typ, at).Elem().Set(d.encoded(s.node).Elem())
+			s.node.assign(at, d.encoded(s.node).UnsafePointer())
 		case opTime:
 			*(*time.Time)(at) = d.time()
 		case opLocation:
@@ -122,32 +121,6 @@ func (d *decoder) pointer(elem *plan) (target unsafe.Pointer) {
 	}
 	d.run(elem, target)
 	return target
-}
-
-// entries returns a new map. It owns all that it holds, even in a view, because
-// nothing could wipe the tables that a map leaves behind as it grows.
-func (d *decoder) entries(s *step) unsafe.Pointer {
-	n := d.count() - 1
-	if n < 0 {
-		return nil
-	}
-	m := reflect.MakeMapWithSize(s.node.typ, min(n, d.left()))
-	if n == 0 {
-		return m.UnsafePointer()
-	}
-	if d.borrowed {
-		d.text, d.borrowed = strings.Clone(d.text), false
-	}
-	lender := d.arena
-	d.arena = nil
-	for c := newMapCursor(s.node.typ); n > 0 && d.err == nil; n-- {
-		d.run(s.key, c.keyAt())
-		d.run(s.elem, c.elemAt())
-		m.SetMapIndex(c.key, c.elem)
-		c.clear()
-	}
-	d.arena = lender
-	return m.UnsafePointer()
 }
 
 // encoded returns a pointer to a new value of a type that encodes itself.

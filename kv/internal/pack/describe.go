@@ -102,7 +102,7 @@ func (d *describer) fill(n *node) (r *refusal) {
 	t := n.typ
 	if n.kind = leafKind(t); n.kind != 0 {
 		if n.kind == kindBigFloat {
-			n.typ = reflect.TypeFor[portableFloat]()
+			n.typ, n.arrayOfOne = reflect.TypeFor[portableFloat](), reflect.TypeFor[[1]portableFloat]()
 		}
 		return nil
 	}

@@ -19,29 +19,32 @@ import (
 const MaxDepth = 1000
 
 var (
-	errDeep       = fmt.Errorf("%w: the value has a cycle, or is nested more than %d deep", errs.ErrSize, MaxDepth)
-	errLarge      = fmt.Errorf("%w: the value is too large", errs.ErrSize)
-	errMapChanged = errors.New("kv: a map in the value changed while it was being copied")
+	errDeep  = fmt.Errorf("%w: the value has a cycle, or is nested more than %d deep", errs.ErrSize, MaxDepth)
+	errLarge = fmt.Errorf("%w: the value is too large", errs.ErrSize)
 )
 
 // headroom is kept before the body, for its size.
 const headroom = binary.MaxVarintLen64
 
-// An encoder packs values, in buffers that it reuses. Every pointer, element and
-// entry costs at least a byte, so the limit bounds the time as well as the size.
+// An encoder packs values, in buffers that it reuses. Every pointer and element
+// costs at least a byte, so the limit bounds the time as well as the size.
 type encoder struct {
 	body, text []byte
 	appended   []byte // lent to AppendBinary
 	limit      int    // on len(body) + len(text)
 	depth      int
 	spares     map[*step][]*mapCursor
+	repeats
 }
 
 // pack returns the packed form of the value at base, which p describes.
 func (e *encoder) pack(p *plan, base unsafe.Pointer, hasText bool, limit int) ([]byte, error) {
-	e.body, e.text = append(e.body[:0], make([]byte, headroom)...), e.text[:0]
-	e.limit, e.depth = min(limit, math.MaxInt-headroom)+headroom, 0
+	e.start(limit, measureAfter)
 	err := e.run(p, base)
+	if err == nil && e.leftOut {
+		e.start(limit, math.MaxInt)
+		err = e.run(p, base)
+	}
 	start := headroom
 	if hasText && err == nil {
 		var buf [headroom]byte
@@ -57,6 +60,15 @@ func (e *encoder) pack(p *plan, base unsafe.Pointer, hasText bool, limit int) ([
 		err = fmt.Errorf("%w: it packs to more than %d bytes", errLarge, limit)
 	}
 	return nil, err
+}
+
+func (e *encoder) start(limit, largeAt int) {
+	e.body, e.text = append(e.body[:0], make([]byte, headroom)...), e.text[:0]
+	e.limit, e.depth = min(limit, math.MaxInt-headroom)+headroom, 0
+	e.largeAt, e.leftOut = largeAt, false
+	if len(e.sizes) > 0 {
+		clear(e.sizes)
+	}
 }
 
 func (e *encoder) room() int { return e.limit - len(e.body) - len(e.text) }
@@ -148,8 +160,17 @@ func (e *encoder) pointer(elem *plan, target unsafe.Pointer) error {
 		return errDeep
 	}
 	e.body = append(e.body, 1)
+	return e.follow(elem, target, 1)
+}
+
+// follow appends the n elements that a pointer or a slice refers to.
+func (e *encoder) follow(elem *plan, first unsafe.Pointer, n int) (err error) {
 	e.depth++
-	err := e.run(elem, target)
+	if e.large() {
+		err = e.once(reference{uintptr(first), elem, n}, func() error { return e.each(elem, first, n) })
+	} else {
+		err = e.each(elem, first, n)
+	}
 	e.depth--
 	return err
 }
@@ -182,70 +203,9 @@ func (e *encoder) slice(elem *plan, h sliceHeader) (err error) {
 		}
 		e.body = append(e.body, bytesAt(h.data, h.len*elem.size)...)
 	default:
-		e.depth++
-		err = e.each(elem, h.data, h.len)
-		e.depth--
+		err = e.follow(elem, h.data, h.len)
 	}
 	return err
-}
-
-// A mapCursor walks a map. It holds a copy of one entry, since entries have no
-// addresses.
-type mapCursor struct {
-	iter      reflect.MapIter
-	key, elem reflect.Value
-}
-
-func newMapCursor(t reflect.Type) *mapCursor {
-	return &mapCursor{key: reflect.New(t.Key()).Elem(), elem: reflect.New(t.Elem()).Elem()}
-}
-
-func (c *mapCursor) clear() {
-	c.iter.Reset(reflect.Value{})
-	c.key.SetZero()
-	c.elem.SetZero()
-}
-
-func (c *mapCursor) keyAt() unsafe.Pointer  { return unsafe.Pointer(c.key.UnsafeAddr()) }
-func (c *mapCursor) elemAt() unsafe.Pointer { return unsafe.Pointer(c.elem.UnsafeAddr()) }
-
-func (e *encoder) entries(s *step, m reflect.Value) (err error) {
-	n := m.Len()
-	if err = e.open(n, m.IsNil()); err != nil || n == 0 {
-		return err
-	}
-	c := e.takeCursor(s)
-	defer func() {
-		c.clear()
-		e.spares[s] = append(e.spares[s], c)
-	}()
-	e.depth++
-	for c.iter.Reset(m); c.iter.Next(); n-- {
-		c.key.SetIterKey(&c.iter)
-		c.elem.SetIterValue(&c.iter)
-		if err = e.run(s.key, c.keyAt()); err != nil {
-			return err
-		}
-		if err = e.run(s.elem, c.elemAt()); err != nil {
-			return err
-		}
-	}
-	e.depth--
-	if n != 0 {
-		return errMapChanged
-	}
-	return nil
-}
-
-func (e *encoder) takeCursor(s *step) *mapCursor {
-	if spares := e.spares[s]; len(spares) > 0 {
-		e.spares[s] = spares[:len(spares)-1]
-		return spares[len(spares)-1]
-	}
-	if e.spares == nil {
-		e.spares = map[*step][]*mapCursor{}
-	}
-	return newMapCursor(s.node.typ)
 }
 
 // encoded appends a value that encodes itself, once its bytes have been seen to

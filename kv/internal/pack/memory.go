@@ -58,6 +58,12 @@ func store(p unsafe.Pointer, size int, v uint64) {
 	}
 }
 
+// assign copies a value of n's type, with write barriers. It copies an array of
+// one, because the Set method of reflect.Value would make dst escape.
+func (n *node) assign(dst, src unsafe.Pointer) {
+	reflect.Copy(reflect.NewAt(n.arrayOfOne, dst).Elem(), reflect.NewAt(n.arrayOfOne, src).Elem())
+}
+
 // makeSlice sets the nil slice at h to n new elements of p's type, with one
 // allocation. reflect.MakeSlice would make a second one, for the header.
 func (p *plan) makeSlice(h *sliceHeader, n int) {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"slices"
 )
 
 // A kind is a way to lay out packed bytes. Schemas store these numbers.
@@ -72,13 +73,16 @@ func (k kind) widensTo(wider kind) bool {
 
 // A node describes one type.
 type node struct {
-	kind    kind
-	typ     reflect.Type // nil if the node was read from a schema
-	key     *node        // of a map
-	elem    *node        // of an array, a slice, a map or a pointer
-	length  int          // of an array
-	fields  []field      // of a struct, without the blank and the skipped
-	appends bool         // a self-encoded type declares AppendBinary
+	kind   kind
+	typ    reflect.Type // nil if the node was read from a schema
+	key    *node        // of a map
+	elem   *node        // of an array, a slice, a map or a pointer
+	length int          // of an array
+	fields []field      // of a struct, without the blank and the skipped
+
+	// These are for a type that encodes itself.
+	appends    bool         // it declares AppendBinary
+	arrayOfOne reflect.Type // [1]typ
 
 	// These are set by measure.
 	fixed  int     // the packed size if any bytes of that size are valid, or else variable
@@ -129,12 +133,7 @@ func reach(root *node) graph {
 
 // hasText reports whether the graph has a string in it.
 func (g graph) hasText() bool {
-	for _, n := range g {
-		if n.kind == kindString {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(g, func(n *node) bool { return n.kind == kindString })
 }
 
 // maxNesting limits structs and arrays that lie directly inside each other.
