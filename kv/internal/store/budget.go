@@ -69,7 +69,7 @@ var errOverBudget = errors.New("over the cap")
 // takesPages reports whether a block of n bytes is a small one that gets whole pages. In
 // slabs, each size would keep memory outside the cap, and one live block would keep its neighbours'.
 func (b *budget) takesPages(n int) bool {
-	return b.paged && n >= minPaged && n <= slab.MaxSize
+	return b.paged && (n == smallPage || n >= minPaged && n <= slab.MaxSize)
 }
 
 // footprint returns what a block of n bytes costs, with the heap's rounding.

@@ -16,7 +16,9 @@ const (
 	runSegment = minSegment << 3 // the first that is too large for a slab
 	maxSegment = minSegment << 5
 
-	minPaged = 2 * minSegment // see budget.takesPages
+	// See budget.takesPages.
+	smallPage = 4096
+	minPaged  = 2 * minSegment
 
 	maxShards = 4096
 
@@ -93,11 +95,17 @@ func (g *geometry) segmentHolding(n int) int {
 }
 
 // wholePages rounds n up to what the heap would take anyway, if a block of n bytes gets pages.
+// The least size is rounded down instead.
 func (g *geometry) wholePages(n int) int {
-	if g.inSlab(n) {
+	switch {
+	case g.inSlab(n):
 		return n
+	case n == minSegment:
+		return smallPage
+	default:
+		return mem.RoundUp(n, os.Getpagesize())
 	}
-	return mem.RoundUp(n, os.Getpagesize())
 }
 
-func (g *geometry) inSlab(n int) bool { return n <= slab.MaxSize && (!g.paged || n < minPaged) }
+// inSlab reports whether a shared segment of n bytes lies in a slab.
+func (g *geometry) inSlab(n int) bool { return n <= slab.MaxSize && !g.paged }

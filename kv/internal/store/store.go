@@ -87,7 +87,7 @@ func (s *Store) init(heap *core.Heap, maxBytes, owners int64, n int, policy Poli
 
 	b, cfg := &s.budget, heap.Config()
 	b.heap, b.shards = heap, int64(n)
-	b.paged = os.Getpagesize() == 4096
+	b.paged = os.Getpagesize() == smallPage
 	b.listed = len(cfg.Prealloc) > 0
 	b.trims = cfg.ReleaseAfter > 0 && heap.DebugLevel() < debug.Full // Trim would empty the quarantine
 	b.setCapacity(maxBytes - s.fixed)

@@ -121,7 +121,7 @@ func TestEverySegmentsOffsetsFitInAPlace(t *testing.T) {
 			g := newGeometry(maxBytes, shardsFor(maxBytes), paged, paged)
 			for n := wordSize; n < 1<<20; n += 1 + n/8 {
 				size := g.segmentFor(n)
-				require.True(t, size == 0 || 4*n <= size && size <= 1<<offsetBits, "%d in %d gets %d", n, maxBytes, size)
+				require.True(t, size == 0 || 3*n <= size && size <= 1<<offsetBits, "%d in %d gets %d", n, maxBytes, size)
 			}
 		}
 	}

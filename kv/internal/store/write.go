@@ -193,7 +193,9 @@ func (sh *shard) appendWrite(w *Write, r rank) (p place, need int, err error) {
 	g := sh.store.geometry.Load()
 	if w.size <= g.base/4 || g.segmentFor(w.size) != 0 {
 		if p = sh.openPlace(Young, w.size); p == 0 {
-			need = g.segmentFor(w.size)
+			if need = g.segmentFor(w.size); r == insisting {
+				need = g.segmentHolding(w.size) // the heap may have only that, in a slab that others have left
+			}
 			if p, err = sh.open(Young, need, r); err != nil {
 				return 0, need, err
 			}
