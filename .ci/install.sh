@@ -41,7 +41,7 @@ try() {
 	go mod init example.com/user 2>/dev/null
 	readme_block '# offheap' go 1 >main.go
 	bash -euxc "$2"
-	expect hello
+	expect 'Ada true'
 
 	cp "$checkout/.ci/testdata/observe.go" .
 	bash -euxc "$3"
