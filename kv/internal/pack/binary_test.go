@@ -12,7 +12,7 @@ import (
 
 // A message cannot be copied, as a generated one cannot.
 type message struct {
-	state chan int
+	State chan int
 	Body  []byte
 }
 
@@ -39,7 +39,7 @@ func (w *wrapper) UnmarshalBinary(b []byte) error {
 
 var errRefused = errors.New("refused")
 
-func wrap(body string) wrapper { return wrapper{&message{state: nil, Body: []byte(body)}} }
+func wrap(body string) wrapper { return wrapper{&message{Body: []byte(body)}} }
 
 // An heir only inherits its methods, which know nothing of Extra.
 type heir struct {
@@ -56,6 +56,20 @@ type shadow struct {
 func (s shadow) AppendBinary(b []byte) ([]byte, error) { return append(b, s.Body...), nil }
 func (s *shadow) UnmarshalBinary(b []byte) error       { s.wrapper = wrap(string(b)); return nil }
 
+// A generic shadows them too, and the compiler wraps each instance's methods.
+type generic[T any] struct {
+	wrapper
+	Extra func(T)
+}
+
+func (g generic[T]) MarshalBinary() ([]byte, error)  { return g.Body, nil }
+func (g *generic[T]) UnmarshalBinary(b []byte) error { g.wrapper = wrap(string(b)); return nil }
+
+type genericHeir[T any] struct {
+	*generic[T]
+	Extra func()
+}
+
 // A halfHeir declares only one of the two.
 type halfHeir heir
 
@@ -66,7 +80,6 @@ type selfish struct {
 	Others []selfish
 	inline [4]byte
 	data   []byte
-	_      int
 	Hook   func()
 }
 
@@ -81,6 +94,7 @@ func (l *lossy) UnmarshalBinary(b []byte) error { l.Kept = append(b, 0)[0]; retu
 
 func TestOwnEncoding(t *testing.T) {
 	roundTrip(t, wrap("a"))
+	roundTrip(t, generic[int]{wrapper: wrap("a")})
 	roundTrip(t, map[int][]*wrapper{1: {nil, new(wrap("b"))}})
 	roundTrip(t, []shadow{{wrapper: wrap("c")}, {wrapper: wrap("d")}})
 	roundTrip(t, struct {
@@ -100,6 +114,7 @@ func TestOwnEncoding(t *testing.T) {
 func TestInheritedMethodsDoNotCount(t *testing.T) {
 	refused[heir](t, "pack.heir.Extra")
 	refused[halfHeir](t, "pack.halfHeir.Extra")
+	refused[genericHeir[int]](t, ".Extra")
 	refused[struct {
 		*wrapper
 		Extra func()

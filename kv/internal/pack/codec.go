@@ -68,7 +68,8 @@ func (c *Codec[T]) Unpack(b []byte) (v T) {
 }
 
 func (l *layout) unpack(b []byte, base unsafe.Pointer) {
-	d := decoder{reader: split(b, l.hasText)}
+	var d decoder
+	d.open(b, l.hasText)
 	d.text = strings.Clone(d.text)
 	d.mustRun(l.plan, base)
 }
@@ -111,7 +112,8 @@ func (s *Scratch[T]) View(b []byte) *T {
 }
 
 func (l *layout) view(b []byte, base unsafe.Pointer, memory *arena) {
-	d := decoder{reader: split(b, l.hasText), arena: memory, borrowed: true}
+	d := decoder{arena: memory, borrowed: true}
+	d.open(b, l.hasText)
 	d.mustRun(l.plan, base)
 }
 

@@ -32,7 +32,7 @@ func (c *Codec[T]) From(schema []byte) (Converter, error) {
 			*value = *new(T)
 			memory.reset()
 		}()
-		if err := m.read(split(src, m.hasText), unsafe.Pointer(value), &memory); err != nil {
+		if err := m.read(src, unsafe.Pointer(value), &memory); err != nil {
 			return nil, err
 		}
 		packed, err := e.pack(c.plan, unsafe.Pointer(value), c.hasText, math.MaxInt)
@@ -45,7 +45,8 @@ func (c *Codec[T]) From(schema []byte) (Converter, error) {
 
 // validate is the Converter for a type that has not changed.
 func (l *layout) validate(_, src []byte) ([]byte, error) {
-	c := checker{reader: split(src, l.hasText)}
+	var c checker
+	c.open(src, l.hasText)
 	if err := c.whole(l.root); err != nil {
 		return nil, err
 	}
@@ -91,8 +92,10 @@ func unrelated(stored, now *node) (firstField string, ok bool) {
 	return stored.fields[0].name, true
 }
 
-// read checks all of r, and then fills the zero value at base.
-func (m *migration) read(r reader, base unsafe.Pointer, memory *arena) error {
+// read checks all of src, and then fills the zero value at base.
+func (m *migration) read(src []byte, base unsafe.Pointer, memory *arena) error {
+	var r reader
+	r.open(src, m.hasText && !m.keyForm)
 	c := checker{reader: r, keyForm: m.keyForm}
 	if err := c.whole(m.stored); err != nil {
 		return err

@@ -103,6 +103,11 @@ func (d *decoder) slice(elem *plan, h *sliceHeader) {
 		d.bytes(n)
 	case elem.flat:
 		copy(bytesAt(h.data, n*elem.size), d.bytes(n*elem.size))
+	case elem.isString:
+		strings := *(*[]string)(unsafe.Pointer(h))
+		for i := range strings {
+			strings[i] = d.string()
+		}
 	default:
 		d.each(elem, h.data, n)
 	}

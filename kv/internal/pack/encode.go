@@ -63,7 +63,10 @@ func (e *encoder) pack(p *plan, base unsafe.Pointer, hasText bool, limit int) ([
 }
 
 func (e *encoder) start(limit, largeAt int) {
-	e.body, e.text = append(e.body[:0], make([]byte, headroom)...), e.text[:0]
+	if e.body == nil {
+		e.body = make([]byte, headroom)
+	}
+	e.body, e.text = e.body[:headroom], e.text[:0]
 	e.limit, e.depth = min(limit, math.MaxInt-headroom)+headroom, 0
 	e.largeAt, e.leftOut = largeAt, false
 	if len(e.sizes) > 0 {
@@ -82,18 +85,16 @@ func (e *encoder) run(p *plan, base unsafe.Pointer) (err error) {
 		switch s.op {
 		case opBytes:
 			if s.n == 8 {
-				e.body = binary.NativeEndian.AppendUint64(e.body, binary.NativeEndian.Uint64(bytesAt(at, 8)))
+				e.body = binary.NativeEndian.AppendUint64(e.body, binary.NativeEndian.Uint64((*[8]byte)(at)[:]))
 			} else {
 				e.body = append(e.body, bytesAt(at, s.n)...)
 			}
 		case opNumber:
 			e.body = s.appendNumber(e.body, at)
 		case opString:
-			text := *(*string)(at)
-			if len(text) > e.room() {
+			if !e.string(*(*string)(at)) {
 				return errLarge
 			}
-			e.body, e.text = appendCount(e.body, len(text)), append(e.text, text...)
 		case opArray:
 			err = e.each(s.elem, at, s.n)
 		case opSlice:
@@ -125,6 +126,23 @@ func (e *encoder) run(p *plan, base unsafe.Pointer) (err error) {
 		return errLarge
 	}
 	return nil
+}
+
+func (e *encoder) count(n int) {
+	for ; n >= 0x80; n >>= 7 {
+		e.body = append(e.body, byte(n)|0x80)
+	}
+	e.body = append(e.body, byte(n))
+}
+
+// string appends s if there is room.
+func (e *encoder) string(s string) bool {
+	if len(s) > e.room() {
+		return false
+	}
+	e.count(len(s))
+	e.text = append(e.text, s...)
+	return true
 }
 
 func (s *step) appendNumber(b []byte, at unsafe.Pointer) []byte {
@@ -166,9 +184,12 @@ func (e *encoder) pointer(elem *plan, target unsafe.Pointer) error {
 // follow appends the n elements that a pointer or a slice refers to.
 func (e *encoder) follow(elem *plan, first unsafe.Pointer, n int) (err error) {
 	e.depth++
-	if e.large() {
+	switch {
+	case e.large():
 		err = e.once(reference{uintptr(first), elem, n}, func() error { return e.each(elem, first, n) })
-	} else {
+	case n == 1:
+		err = e.run(elem, first)
+	default:
 		err = e.each(elem, first, n)
 	}
 	e.depth--
@@ -186,7 +207,7 @@ func (e *encoder) open(n int, isNil bool) error {
 	case n > 0 && e.depth == MaxDepth:
 		return errDeep
 	}
-	e.body = appendCount(e.body, n+1)
+	e.count(n + 1)
 	return nil
 }
 
@@ -202,6 +223,12 @@ func (e *encoder) slice(elem *plan, h sliceHeader) (err error) {
 			return errLarge
 		}
 		e.body = append(e.body, bytesAt(h.data, h.len*elem.size)...)
+	case elem.isString && !e.large():
+		for _, s := range unsafe.Slice((*string)(h.data), h.len) {
+			if !e.string(s) {
+				return errLarge
+			}
+		}
 	default:
 		err = e.follow(elem, h.data, h.len)
 	}

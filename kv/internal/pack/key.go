@@ -112,7 +112,7 @@ func (c *KeyCodec[K]) From(schema []byte) (Converter, error) {
 	key := new(K)
 	return func(dst, src []byte) ([]byte, error) {
 		defer func() { *key = *new(K) }()
-		if err := m.read(reader{b: src}, unsafe.Pointer(key), nil); err != nil {
+		if err := m.read(src, unsafe.Pointer(key), nil); err != nil {
 			return nil, err
 		}
 		dst, ok := appendKey(dst, c.plan, unsafe.Pointer(key))

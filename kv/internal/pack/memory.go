@@ -68,7 +68,7 @@ func (n *node) assign(dst, src unsafe.Pointer) {
 // allocation. reflect.MakeSlice would make a second one, for the header.
 func (p *plan) makeSlice(h *sliceHeader, n int) {
 	switch {
-	case p.typ.Kind() == reflect.String:
+	case p.isString:
 		h.data = unsafe.Pointer(&make([]string, n)[0])
 	case p.flat && p.size == 1:
 		h.data = unsafe.Pointer(&make([]byte, n)[0])

@@ -49,6 +49,7 @@ type plan struct {
 	sliceType reflect.Type // []typ
 	size      int          // of typ
 	flat      bool         // the value's memory is its packed form
+	isString  bool         // the type is a string
 	empty     bool         // the packed form has no bytes
 	encoded   *node        // the type, if it encodes itself
 }
@@ -91,6 +92,7 @@ func (c *compiler) plan(of pair, selector string) (*plan, error) {
 	}
 	t := of.to.typ
 	p := &plan{id: len(c.plans), typ: t, sliceType: reflect.SliceOf(t), size: int(t.Size()), empty: of.from.empty()}
+	p.isString = of.to.kind == kindString
 	if of.to.kind == kindBinary {
 		p.encoded = of.to
 	}

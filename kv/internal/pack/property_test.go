@@ -218,7 +218,7 @@ func TestGeneratedTypesEvolve(t *testing.T) {
 			return
 		}
 		old, got := g.value(typ, 3), reflect.New(next)
-		require.NoError(t, m.read(split(l.packValue(t, old), m.hasText), got.UnsafePointer(), &arena{chunks: make([]chunk, m.plans)}))
+		require.NoError(t, m.read(l.packValue(t, old), got.UnsafePointer(), &arena{chunks: make([]chunk, m.plans)}))
 		requireSame(t, evolved(old, next), got.Elem())
 	})
 }
@@ -230,7 +230,7 @@ func TestGeneratedKeysComeBack(t *testing.T) {
 		require.True(t, ok)
 		m, err := l.migrationFrom(l.schema, true)
 		require.NoError(t, err)
-		require.NoError(t, m.read(reader{b: b}, got.UnsafePointer(), nil))
+		require.NoError(t, m.read(b, got.UnsafePointer(), nil))
 		require.True(t, want.Equal(got.Elem()), typ)
 	})
 }

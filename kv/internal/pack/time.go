@@ -21,7 +21,7 @@ func appendTime(b []byte, t time.Time) []byte {
 	b = binary.LittleEndian.AppendUint32(b, uint32(t.Nanosecond()))
 	zone := t.Location()
 	// After time.Local = time.UTC, == still tells local times from the others.
-	if zone == time.Local && (zone != time.UTC || t.Round(0) != t.UTC()) { //nolint:staticcheck // Equal ignores the zone.
+	if zone == time.Local && (zone != time.UTC || t.Round(0) != t.UTC()) {
 		return append(b, zoneLocal)
 	}
 	return appendZone(b, zone)
@@ -58,11 +58,12 @@ func (r *reader) instant() time.Time {
 
 func (r *reader) time() time.Time {
 	t := r.instant()
-	switch packed := r.zoneBytes(); {
-	case r.err != nil, packed[0] == zoneLocal:
-	case packed[0] == zoneUTC:
+	if r.left() > 0 && r.b[r.at] == zoneUTC {
+		r.at++
 		return t.UTC()
-	default:
+	}
+	// The time is local already, and In would make it UTC if time.Local is.
+	if packed := r.zoneBytes(); r.err == nil && packed[0] != zoneLocal {
 		if zone := r.resolve(packed); zone != nil {
 			return t.In(zone)
 		}

@@ -135,9 +135,17 @@ func TestBigNumbers(t *testing.T) {
 }
 
 func TestLimitIsExact(t *testing.T) {
-	size := len(packed(t, someUser()))
+	limitIsExact(t, someUser())
+	limitIsExact(t, make([]struct{}, 3))
+	limitIsExact(t, []int8{})
+	limitIsExact(t, map[struct{}]struct{}{{}: {}})
+	limitIsExact(t, wrap("a"))
+}
+
+func limitIsExact[T any](t *testing.T, v T) {
+	size := len(packed(t, v))
 	for limit := range size + 2 {
-		if _, err := tryPack(t, someUser(), limit); limit < size {
+		if _, err := tryPack(t, v, limit); limit < size {
 			require.ErrorIs(t, err, errs.ErrSize)
 		} else {
 			require.NoError(t, err)

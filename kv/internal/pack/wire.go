@@ -94,7 +94,12 @@ func (r *reader) sized() []byte { return r.bytes(r.count()) }
 
 // string reads a length, and takes that much of the text.
 func (r *reader) string() string {
-	n := r.count()
+	var n int
+	if at := r.at; uint(at) < uint(len(r.b)) && r.b[at] < 0x80 { // This is count, which is too long to inline.
+		n, r.at = int(r.b[at]), at+1
+	} else {
+		n = r.upTo(math.MaxInt)
+	}
 	if n == 0 || n > len(r.text) {
 		r.require(n == 0)
 		return ""
@@ -127,13 +132,13 @@ func extend(v uint64, size int, signed bool) uint64 {
 	return v << spare >> spare
 }
 
-// split returns a reader for a packed value. If its type has strings, the value
-// starts with the size of its body, and the text follows the body.
-func split(b []byte, hasText bool) reader {
-	r := reader{b: b}
-	if hasText {
-		body := r.sized()
-		r.b, r.at, r.text = body, 0, borrow(b[r.at:])
+// open starts on a packed value. If its type has strings, the value starts with
+// the size of its body, and the text follows the body.
+func (r *reader) open(b []byte, hasText bool) {
+	if r.b = b; hasText {
+		size := r.count()
+		if r.require(size <= r.left()); r.err == nil {
+			r.b, r.text = b[:r.at+size], borrow(b[r.at+size:])
+		}
 	}
-	return r
 }

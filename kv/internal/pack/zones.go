@@ -5,6 +5,7 @@ import (
 	"hash/crc32"
 	"io/fs"
 	"maps"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -22,8 +23,8 @@ var (
 
 	// These two only save work. Programs and files can make any number of
 	// zones, so they start afresh when they are full.
-	packedZones = table[*time.Location, string]{limit: 1024}
-	fixedZones  = table[string, *time.Location]{limit: 1024}
+	packedZones = table[*time.Location, string]{limit: 512}
+	fixedZones  = table[string, *time.Location]{limit: 512}
 )
 
 // A table is a map that is read without a lock, and copied to be changed.
@@ -66,17 +67,20 @@ func enrol(zone *time.Location) string {
 	return packed
 }
 
-// digest tells apart zones of one name whose rules differ from 1800 to 2200.
+// digest tells apart zones of one name whose rules differ from 1800 to 2050.
 func digest(zone *time.Location) uint32 {
-	var history, last []byte
-	for t := time.Date(1800, 1, 1, 0, 0, 0, 0, time.UTC).In(zone); t.Year() < 2200; {
+	type rule struct {
+		name   string
+		offset int
+		isDST  bool
+	}
+	var last rule
+	history := make([]byte, 0, 4<<10)
+	for t := time.Date(1800, 1, 1, 0, 0, 0, 0, time.UTC).In(zone); t.Year() < 2050; {
 		name, offset := t.Zone()
-		rule := appendSized(appendFixed(nil, uint64(offset), 8), name)
-		if t.IsDST() {
-			rule = append(rule, 1)
-		}
-		if string(rule) != string(last) {
-			history, last = append(appendFixed(history, uint64(t.Unix()), 8), rule...), rule
+		if now := (rule{name, offset, t.IsDST()}); now != last {
+			history = appendSized(appendFixed(appendFixed(history, uint64(t.Unix()), 5), uint64(offset), 4), name)
+			history, last = strconv.AppendBool(history, now.isDST), now
 		}
 		switch _, end := t.ZoneBounds(); {
 		case end.IsZero():
