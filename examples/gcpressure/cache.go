@@ -11,7 +11,7 @@ const (
 	valuesPerRequest   = 32
 )
 
-// memory is all that differs between the sides. *offheap.Heap is one.
+// memory is all that differs between the sides of the comparison of buffers. *offheap.Heap is one.
 type memory interface {
 	Alloc(n int) ([]byte, error)
 	Free(b []byte) error
@@ -25,14 +25,31 @@ func (goHeap) Alloc(n int) ([]byte, error) { return make([]byte, n), nil }
 func (goHeap) Free([]byte) error           { return nil }
 func (goHeap) Close() error                { return nil }
 
-var errDamaged = errors.New("a cached value changed")
-
 // A shard is one goroutine's part of the cache.
 type shard struct {
 	memory memory
 	random rand.PCG
 	values [][]byte
 	_      [128]byte // keeps the next shard's generator off this one's cache line
+}
+
+// newShards fills a cache in m and returns the workload of its shards.
+func newShards(m memory, cfg config) (workload, error) {
+	var shards []*shard
+	w := workload{close: func() (err error) {
+		for _, s := range shards {
+			err = errors.Join(err, s.close())
+		}
+		return errors.Join(err, m.Close())
+	}}
+	for i := range cfg.goroutines {
+		s, err := newShard(m, i, cfg.liveMiB*valuesPerMiB/cfg.goroutines)
+		if err != nil {
+			return workload{}, err
+		}
+		shards, w.servers = append(shards, s), append(w.servers, s)
+	}
+	return w, nil
 }
 
 func newShard(m memory, seed, values int) (*shard, error) {
@@ -48,7 +65,7 @@ func newShard(m memory, seed, values int) (*shard, error) {
 // serve handles one request: it evicts values at random and stores new ones.
 func (s *shard) serve() error {
 	for range valuesPerRequest {
-		i := s.intN(len(s.values))
+		i := intN(&s.random, len(s.values))
 		if err := s.evict(i); err != nil {
 			return err
 		}
@@ -60,7 +77,7 @@ func (s *shard) serve() error {
 }
 
 func (s *shard) store(i int) error {
-	value, err := s.memory.Alloc(minValue + s.intN(maxValue-minValue+1))
+	value, err := s.memory.Alloc(minValue + intN(&s.random, maxValue-minValue+1))
 	if err != nil {
 		return err
 	}
@@ -86,8 +103,6 @@ func (s *shard) close() error {
 	}
 	return nil
 }
-
-func (s *shard) intN(n int) int { return int((s.random.Uint64() >> 32) * uint64(n) >> 32) }
 
 // mark is the byte at both ends of the value in slot i. It is never zero.
 func mark(i int) byte { return byte(i) | 0x80 }

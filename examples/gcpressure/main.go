@@ -1,8 +1,13 @@
-// Gcpressure holds a large cache and replaces its values from several
-// goroutines, once on the Go heap and once on offheap, and prints what each cost.
+// Gcpressure runs two workloads, each once on the Go heap and once on offheap,
+// and prints what they cost:
 //
-// Each side runs in a process of its own. They run the same code on the same
-// sizes, and differ only in where a value's zeroed bytes come from.
+//   - Several goroutines read and replace ordinary structs in one large map, which
+//     is a sync.Map or a kv.Map.
+//   - Several goroutines replace the buffers of a large cache, whose zeroed bytes
+//     come from make or from a Heap.
+//
+// Each side runs in a process of its own. The sides of a workload run the same
+// code on the same data.
 package main
 
 import (
@@ -18,13 +23,6 @@ import (
 
 // sideEnv tells a child process which side it is.
 const sideEnv = "GCPRESSURE_SIDE"
-
-type side string
-
-const (
-	goSide      side = "Go heap"
-	offheapSide side = "offheap"
-)
 
 type config struct {
 	liveMiB    int
@@ -52,26 +50,37 @@ func run(args []string, out, progress io.Writer) error {
 		return json.NewEncoder(out).Encode(r)
 	}
 
-	fmt.Fprintf(out, "%d MiB live in values of %d to %d bytes; %d goroutines replace %d values per request for %v.\n\n",
-		cfg.liveMiB, minValue, maxValue, cfg.goroutines, valuesPerRequest, cfg.duration)
-	onGo, err := runChild(goSide, args, progress)
+	for i, c := range comparisons(cfg) {
+		if i > 0 {
+			fmt.Fprintln(out)
+		}
+		if err := compare(c, args, out, progress); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func compare(c comparison, args []string, out, progress io.Writer) error {
+	fmt.Fprintf(out, "%s\n\n", c.title)
+	onGo, err := runChild(c.onGo, args, progress)
 	if err != nil {
 		return err
 	}
-	offHeap, err := runChild(offheapSide, args, progress)
+	offHeap, err := runChild(c.offHeap, args, progress)
 	if err != nil {
 		return err
 	}
-	return printResults(out, onGo, offHeap)
+	return printResults(out, c, onGo, offHeap)
 }
 
 func parseFlags(args []string, usage io.Writer) (config, error) {
 	var cfg config
 	flags := flag.NewFlagSet("gcpressure", flag.ContinueOnError)
 	flags.SetOutput(usage)
-	flags.IntVar(&cfg.liveMiB, "live", 512, "live data in `MiB`; the Go heap needs over twice as much memory")
+	flags.IntVar(&cfg.liveMiB, "live", 512, "live data of each workload in `MiB`; the Go heap needs over twice as much memory")
 	flags.IntVar(&cfg.goroutines, "goroutines", 4, "number of goroutines")
-	flags.DurationVar(&cfg.duration, "duration", 8*time.Second, "how long each side runs")
+	flags.DurationVar(&cfg.duration, "duration", 6*time.Second, "how long each side runs")
 	if err := flags.Parse(args); err != nil {
 		return cfg, err
 	}

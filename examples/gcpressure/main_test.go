@@ -23,7 +23,7 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-func TestRunComparesTwoProcesses(t *testing.T) {
+func TestRunComparesMapsAndThenBuffers(t *testing.T) {
 	if runtime.GOARCH == "wasm" {
 		t.Skip("no processes")
 	}
@@ -33,12 +33,13 @@ func TestRunComparesTwoProcesses(t *testing.T) {
 		t.Skip("an emulated program cannot start itself")
 	}
 	require.NoError(t, err, progress.String())
-	require.Regexp(t, `(?s)Go heap: filling.*offheap: filling`, progress.String())
-	require.Regexp(t, `(?s)Go heap +offheap.*requests/s +[1-9]\d* +[1-9]\d*.*GC cycles.*GC CPU.*p99 latency.*peak RSS`, out.String())
+	require.Regexp(t, `(?s)sync.Map: filling.*kv.Map: filling.*Go heap: filling.*offheap: filling`, progress.String())
+	const rows = `.*requests/s +[1-9]\d* +[1-9]\d*.*GC cycles.*GC CPU.*full collection.*p99 latency.*peak RSS`
+	require.Regexp(t, `(?s)sync.Map +kv.Map`+rows+`.*Go heap +offheap`+rows, out.String())
 }
 
 func TestEachSideFreesWhatItAllocates(t *testing.T) {
-	for _, s := range []side{goSide, offheapSide} {
+	for _, s := range []side{syncMapSide, kvMapSide, goSide, offheapSide} {
 		r, err := measure(s, config{liveMiB: 1, goroutines: 3, duration: 20 * time.Millisecond}, io.Discard)
 		require.NoError(t, err) // a leak would fail Close
 		require.Positive(t, r.RequestsPerSecond)
@@ -48,11 +49,10 @@ func TestEachSideFreesWhatItAllocates(t *testing.T) {
 func TestSidesHoldTheSameValues(t *testing.T) {
 	var shards []*shard
 	for _, s := range []side{goSide, offheapSide} {
-		m, err := openMemory(s)
+		w, err := fill(s, config{liveMiB: 1, goroutines: 1})
 		require.NoError(t, err)
-		shard, err := newShard(m, 1, valuesPerMiB)
-		require.NoError(t, err)
-		t.Cleanup(func() { require.NoError(t, errors.Join(shard.close(), m.Close())) })
+		t.Cleanup(func() { require.NoError(t, w.close()) })
+		shard := w.servers[0].(*shard)
 		for range 100 {
 			require.NoError(t, shard.serve())
 		}
@@ -71,6 +71,37 @@ func TestDamagedValueIsNoticed(t *testing.T) {
 	require.NoError(t, err)
 	s.values[0][0]++
 	require.ErrorIs(t, s.serve(), errDamaged)
+}
+
+func TestMapsHoldTheSameRecords(t *testing.T) {
+	var directories []directory
+	for _, s := range []side{syncMapSide, kvMapSide} {
+		w, err := fill(s, config{liveMiB: 1, goroutines: 1})
+		require.NoError(t, err)
+		t.Cleanup(func() { require.NoError(t, w.close()) })
+		for range 100 {
+			require.NoError(t, w.servers[0].serve())
+		}
+		directories = append(directories, w.servers[0].(*client).directory)
+	}
+	onGo, offHeap := &directories[0].(*goDirectory).shops, directories[1].(*kvDirectory).shops
+	require.Equal(t, recordsPerMiB, offHeap.Len())
+	for key, got := range offHeap.All() {
+		want, _ := onGo.Load(key)
+		require.Equal(t, want, &got)
+	}
+}
+
+func TestWrongRecordIsNoticed(t *testing.T) {
+	offHeap, err := newKVDirectory()
+	require.NoError(t, err)
+	for _, d := range []directory{new(goDirectory), offHeap} {
+		c := client{directory: d, records: 1}
+		require.ErrorIs(t, c.serve(), errDamaged, "a missing record")
+		require.NoError(t, d.set(keyOf(0), newShop(1, 0)))
+		require.ErrorIs(t, c.serve(), errDamaged, "another's record")
+		require.NoError(t, d.close())
+	}
 }
 
 func TestCollectorWorkCountsCycles(t *testing.T) {

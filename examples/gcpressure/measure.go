@@ -9,60 +9,44 @@ import (
 	"sync"
 	"time"
 
-	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/internal/rss"
 )
 
-// A result is what one side cost once its cache was full.
+// A result is what one side cost once its data was in place.
 type result struct {
 	RequestsPerSecond float64
 	GCCycles          uint64
 	GCCPU             time.Duration
+	FullCollection    time.Duration
 	P99               time.Duration
 	PeakRSS           int64 // 0 where the system does not say
 }
 
-func openMemory(s side) (memory, error) {
-	switch s {
-	case goSide:
-		return goHeap{}, nil
-	case offheapSide:
-		return offheap.NewHeap(offheap.Config{})
-	default:
-		return nil, fmt.Errorf("%s is %q; leave it unset", sideEnv, s)
-	}
-}
-
 func measure(s side, cfg config, progress io.Writer) (result, error) {
-	m, err := openMemory(s)
+	fmt.Fprintf(progress, "%s: filling", s)
+	defer fmt.Fprintln(progress)
+	w, err := fill(s, cfg)
 	if err != nil {
 		return result{}, err
 	}
-	fmt.Fprintf(progress, "%s: filling", s)
-	defer fmt.Fprintln(progress)
-	shards := make([]*shard, cfg.goroutines)
-	for i := range shards {
-		if shards[i], err = newShard(m, i, cfg.liveMiB*valuesPerMiB/len(shards)); err != nil {
-			return result{}, err
-		}
-	}
 	runtime.GC() // so that neither side is charged for filling
+	start := time.Now()
+	runtime.GC()
+	collection := time.Since(start)
 
 	fmt.Fprint(progress, ", running ")
-	r, err := churn(shards, cfg.duration, progress)
-	for _, shard := range shards {
-		err = errors.Join(err, shard.close())
-	}
-	return r, errors.Join(err, m.Close())
+	r, err := churn(w.servers, cfg.duration, progress)
+	r.FullCollection = collection
+	return r, errors.Join(err, w.close())
 }
 
-// churn serves requests on every shard at once for the given time.
-func churn(shards []*shard, duration time.Duration, progress io.Writer) (result, error) {
-	latencies, errs := make([]histogram, len(shards)), make([]error, len(shards))
+// churn serves requests on every server at once for the given time.
+func churn(servers []server, duration time.Duration, progress io.Writer) (result, error) {
+	latencies, errs := make([]histogram, len(servers)), make([]error, len(servers))
 	cyclesBefore, cpuBefore := collectorWork()
 	start := time.Now()
 	var wg sync.WaitGroup
-	for i, s := range shards {
+	for i, s := range servers {
 		wg.Go(func() { errs[i] = serveFor(s, duration, &latencies[i]) })
 	}
 	done := make(chan struct{})
@@ -86,7 +70,7 @@ func churn(shards []*shard, duration time.Duration, progress io.Writer) (result,
 	}, errors.Join(errs...)
 }
 
-func serveFor(s *shard, duration time.Duration, latencies *histogram) error {
+func serveFor(s server, duration time.Duration, latencies *histogram) error {
 	start := time.Now()
 	for elapsed := time.Duration(0); elapsed < duration; {
 		if err := s.serve(); err != nil {
