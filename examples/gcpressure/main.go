@@ -78,7 +78,7 @@ func parseFlags(args []string, usage io.Writer) (config, error) {
 	var cfg config
 	flags := flag.NewFlagSet("gcpressure", flag.ContinueOnError)
 	flags.SetOutput(usage)
-	flags.IntVar(&cfg.liveMiB, "live", 512, "live data of each workload in `MiB`; the Go heap needs over twice as much memory")
+	flags.IntVar(&cfg.liveMiB, "live", 512, "live buffers in `MiB`, and structs in thousands; the Go heap needs over twice as much memory")
 	flags.IntVar(&cfg.goroutines, "goroutines", 4, "number of goroutines")
 	flags.DurationVar(&cfg.duration, "duration", 6*time.Second, "how long each side runs")
 	if err := flags.Parse(args); err != nil {

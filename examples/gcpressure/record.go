@@ -6,8 +6,9 @@ import (
 	"time"
 )
 
-// recordsPerMiB is about how many records, with their keys, fill a MiB of the Go heap.
-const recordsPerMiB = 2500
+// recordsPerMiB is how many records the map has for each MiB of -live. A larger map
+// would make too little garbage for a collection in the few seconds that it runs.
+const recordsPerMiB = 1000
 
 // A shop is an ordinary struct. Nothing in it is written for offheap.
 type shop struct {
