@@ -2,7 +2,9 @@
 // bigcache with JSON and with protobuf. Give its benchmarks -benchtime 1x:
 //
 //	go test ./kvmap -run NONE -bench . -benchtime 1x
-//	go test ./kvmap -run NONE -bench . -benchtime 1x -timeout 0 -entries 10000000 -collections 0
+//	go test ./kvmap -run NONE -bench Alone -benchtime 1x -collections 3
+//	go test ./kvmap -run NONE -bench . -benchtime 1x -timeout 0 -entries 10000000
 //
-// The second command needs about 16 GiB. With -short, the maps have 2,000 entries.
+// The first estimates the collector's share of nine reads to a write, and the second, which
+// takes minutes, measures it. The third needs about 16 GiB. With -short, the maps are tiny.
 package kvmap

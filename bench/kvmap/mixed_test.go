@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-var collectionsFlag = flag.Int("collections", 3, "how many collections the mixed calls must last for; with 0 their cost is only estimated")
+var collectionsFlag = flag.Int("collections", 0, "how many collections the mixed calls must last for; with 0 their cost is only estimated")
 
 // measureMixed makes nine reads to a write, of random entries, on two goroutines. Each write
 // builds a new record. It must start just after a collection, and reports for each call:
@@ -17,7 +17,7 @@ var collectionsFlag = flag.Int("collections", 3, "how many collections the mixed
 //     as -collections says. mixed-wall-ns is the time that passed.
 //   - mixed-est-CPU-ns, the process's CPU time for the first million calls, and the share of a
 //     collection that their garbage will bring about. A Go map goes for about ten calls an entry
-//     between collections, so a large one takes minutes to measure in the first way.
+//     between collections, so it is slow to measure in the first way.
 func measureMixed(b *testing.B, s store, collectionCPU float64, results samples) {
 	room := runtimeMetric(goalBytes) - runtimeMetric(liveBytes)
 	allocated, cycles := runtimeMetric(allocatedBytes), runtimeMetric(cycleCount)
