@@ -5,13 +5,18 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
+
+	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/debug"
+	"github.com/offheap/offheap/kv"
 )
 
 // BenchmarkLongestSet fills each cache with 20 million small entries, and reports the most CPU
 // time that its thread spent on 16 Sets in a row, and how often that was over 1 ms. No call
-// holds a lock for longer than it runs. The control does sums instead, and so shows what
-// the host adds.
+// holds a lock for longer than it runs. To show what the host adds, kvrefill fills memory
+// that has been touched before, and the control only does sums.
 func BenchmarkLongestSet(b *testing.B) {
 	const batch, valueSize = 16, 8
 	entries, results := scaled(20_000_000), samples{}
@@ -22,9 +27,19 @@ func BenchmarkLongestSet(b *testing.B) {
 			}
 		}}
 	}}
+	refill := contender{"kvrefill", func(tb testing.TB, s shape) cache {
+		h := offheap.Must(offheap.NewHeap(offheap.Config{ReleaseAfter: -1, Debug: debug.Config{Level: debug.Off}}))
+		c := offheap.Must(kv.New(h, kv.Config{MaxBytes: int64(s.maxBytes)}))
+		key, value := new(keyBuffer), make([]byte, valueSize)
+		for i := range uint32(entries) {
+			require.NoError(tb, c.Set(key.key(i), value, ttl))
+		}
+		c.Clear()
+		return adapt(tb, c, h)
+	}}
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	for _, contender := range []contender{offGoHeap[0], offGoHeap[1], offGoHeap[2], control} {
+	for _, contender := range []contender{offGoHeap[0], refill, offGoHeap[1], offGoHeap[2], control} {
 		c, key, value := contender.open(b, shape{max(64*entries, fastcacheMinBytes), valueSize}), new(keyBuffer), make([]byte, valueSize)
 		longest, stalls, last := time.Duration(0), 0, threadTime(b)
 		for i := range uint32(entries) {
