@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/tools/go/analysis"
 
+	"github.com/offheap/offheap/vet/internal/lent"
 	"github.com/offheap/offheap/vet/internal/lifetime"
 	"github.com/offheap/offheap/vet/internal/pointers"
 )
@@ -18,9 +19,10 @@ var Analyzer = &analysis.Analyzer{
 	Doc: `report misuse of offheap's memory
 
 It reports memory that is not released on some path, is freed twice, or is used
-after its release; a view that outlives what it shows; a free of what no
-allocator gave; a dropped result of Append, Realloc or Relocate; a type
-argument that holds Go pointers; and an unsafe.Slice longer than its block.
+after its release; a view that outlives what it shows; a string, slice or
+pointer that is kept from a value that View lent; a free of what no allocator
+gave; a dropped result of Append, Realloc or Relocate; a type argument that
+holds Go pointers; and an unsafe.Slice longer than its block.
 
 The comment "//offheapvet:ignore reason" silences the line that it ends, or
 the next if it stands alone.`,
@@ -30,7 +32,7 @@ the next if it stands alone.`,
 }
 
 // checks return their findings as a []analysis.Diagnostic.
-var checks = []*analysis.Analyzer{lifetime.Analyzer, pointers.Analyzer}
+var checks = []*analysis.Analyzer{lifetime.Analyzer, lent.Analyzer, pointers.Analyzer}
 
 func run(pass *analysis.Pass) (any, error) {
 	var found []analysis.Diagnostic

@@ -104,9 +104,13 @@ var rules = byName(map[string]rule{
 	"container.BytesMap: Set Delete Clear":        changes,
 	"container.BytesMap: Close":                   {effect: closes},
 	"container.StringMap: Close":                  {effect: closes},
-	"kv: New":                                     {result: result{Kind: container, Debt: owed}},
+	"kv: New NewMap NewTypedCache":                {result: result{Kind: container, Debt: owed}},
 	"kv.Cache: All":                               {reads, result{Kind: view, Shape: holder, Lease: forCallback}},
 	"kv.Cache: Close":                             {effect: closes},
+	"kv: Key":                                     opens,
+	"kv.Map: Replace":                             {effect: consumes},
+	"kv.Map: Close":                               {effect: closes},
+	"kv.TypedCache: Close":                        {effect: closes},
 })
 
 // byName turns keys such as "arena.Pool: Get Put" into one for each function.
@@ -124,7 +128,8 @@ func byName(groups map[string]rule) map[string]rule {
 // kinds gives the kind of each type that is more than memory.
 var kinds = map[string]kind{
 	"offheap.Owned": owned, "offheap.Shared": counted, "offheap.SharedBuffer": counted,
-	"arena.Arena": arena, "arena.Pool": arena, "arena.Mark": mark, "kv.Cache": container,
+	"arena.Arena": arena, "arena.Pool": arena, "arena.Mark": mark,
+	"kv.Cache": container, "kv.Map": container, "kv.TypedCache": container,
 	"container.Buffer": container, "container.Vector": container, "container.Map": container,
 	"container.BytesMap": container, "container.StringMap": container,
 }
@@ -182,7 +187,7 @@ func libraryContract(fn *types.Func) *contract {
 
 // subjectOf returns the index of the input that a rule's effect applies to.
 func subjectOf(fn *types.Func, in []*types.Var) int {
-	if strings.HasPrefix(fn.Name(), "Put") {
+	if strings.HasPrefix(fn.Name(), "Put") || fn.Name() == "Replace" {
 		return 1
 	}
 	return max(0, slices.IndexFunc(in, func(v *types.Var) bool {
@@ -214,6 +219,11 @@ func methodContract(fn *types.Func) *contract {
 		return nil
 	}
 	c := &contract{Params: argumentEffects(inputs(sig))}
+	for i, v := range inputs(sig) {
+		if library.Package(fn.Pkg()) == "kv" && isTypeParam(v.Type()) && fn.Name() != "GetOrLoad" {
+			c.Params[i] = reads // it copies keys and values, with all that they refer to
+		}
+	}
 	switch {
 	case slices.Contains(counters, fn.Name()):
 		c.Params[0] = 0
