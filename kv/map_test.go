@@ -180,9 +180,9 @@ func TestMapViewMayDoAnything(t *testing.T) {
 func TestClosedMap(t *testing.T) {
 	m := newUsers(t, offheap.Config{})
 	require.NoError(t, errors.Join(m.Set(1, user{}), m.Close()))
-	require.False(t, m.Delete(1) || m.View(1, nil))
-	require.Empty(t, maps.Collect(m.All()))
-	for _, err := range []error{m.Set(1, user{}), m.Update(1, nil), m.Save(io.Discard), m.Load(strings.NewReader(""))} {
+	require.False(t, m.Delete(1) || m.View(1, nil))                                                                      //offheapvet:ignore it tests a closed map
+	require.Empty(t, maps.Collect(m.All()))                                                                              //offheapvet:ignore it tests a closed map
+	for _, err := range []error{m.Set(1, user{}), m.Update(1, nil), m.Save(io.Discard), m.Load(strings.NewReader(""))} { //offheapvet:ignore it tests a closed map
 		require.ErrorIs(t, err, offheap.ErrClosed)
 	}
 }

@@ -36,10 +36,10 @@ func TestReplace(t *testing.T) {
 
 	require.NoError(t, m.Replace(next))
 	require.EqualValues(t, 2, h.Stats().LiveBlocks, "a page of the index and a segment")
-	require.ErrorIs(t, next.Set(5, 5), offheap.ErrClosed)
-	require.ErrorIs(t, m.Replace(next), offheap.ErrClosed)
-	require.ErrorIs(t, next.Replace(m), offheap.ErrClosed)
-	next.Clear()
+	require.ErrorIs(t, next.Set(5, 5), offheap.ErrClosed)  //offheapvet:ignore it tests that Replace closed it
+	require.ErrorIs(t, m.Replace(next), offheap.ErrClosed) //offheapvet:ignore it tests that Replace closed it
+	require.ErrorIs(t, next.Replace(m), offheap.ErrClosed) //offheapvet:ignore it tests that Replace closed it
+	next.Clear()                                           //offheapvet:ignore it tests that Replace closed it
 	require.NoError(t, next.Close())
 	require.Equal(t, map[int]int{0: 2}, maps.Collect(m.All()))
 	require.NoError(t, errors.Join(m.Close(), elsewhere.Close()))
