@@ -50,7 +50,7 @@ func NewMap[K comparable, V any](h *offheap.Heap, cfg MapConfig) (*Map[K, V], er
 	}
 	cfg.MaxValueBytes = cmp.Or(cfg.MaxValueBytes, defaultMaxValueBytes)
 	m := new(Map[K, V])
-	if err := m.codecs.init(); err != nil {
+	if err := m.init(); err != nil {
 		return nil, err
 	}
 	m.table.init(heap, cfg)

@@ -8,6 +8,7 @@ import (
 	"math/big"
 	"math/rand/v2"
 	"net/netip"
+	"os"
 	"runtime"
 	"strings"
 	"testing"
@@ -261,13 +262,13 @@ func TestMapAgainstModelInAFullHeap(t *testing.T) {
 
 func TestMapAgainstModelWhileTheOSFails(t *testing.T) {
 	for seed := range uint64(3) {
-		os, luck := fakeos.NewStrict(rig.System()), rand.New(rand.NewPCG(seed, 1))
-		h := offheap.Must(rig.NewHeap(offheap.Config{NoFallback: true, ReleaseAfter: -1}, os, nil))
+		system, luck := fakeos.NewStrict(rig.System()), rand.New(rand.NewPCG(seed, 1))
+		h := offheap.Must(rig.NewHeap(offheap.Config{NoFallback: true, ReleaseAfter: -1}, system, nil))
 		m := offheap.Must(kv.NewMap[int, user](h, kv.MapConfig{}))
-		os.FailWhen(func(string, uintptr) bool { return luck.Uint64N(8) <= 5+seed%2 })
+		system.FailWhen(func(string, uintptr) bool { return luck.Uint64N(8) <= 5+seed%2 })
 		require.Positive(t, runMapModel(t, m, seed, 2000, mib))
-		os.FailWhen(func(string, uintptr) bool { return false })
-		require.NoError(t, errors.Join(m.Check(), m.Close(), h.Close(), rig.CheckBooks(os, nil)))
+		system.FailWhen(func(string, uintptr) bool { return false })
+		require.NoError(t, errors.Join(m.Check(), m.Close(), h.Close(), rig.CheckBooks(system, nil)))
 	}
 }
 
@@ -306,7 +307,7 @@ func TestMapCompactsBeforeItRefuses(t *testing.T) {
 func TestMapMemoryFollowsItsEntries(t *testing.T) {
 	const n = 60_000
 	h := newHeap(t, offheap.Config{Debug: unchecked})
-	m, u, order := newMap[int, user](t, h), userFor(1, 500), rand.New(rand.NewPCG(3, 4)).Perm(n)
+	m, u, order := newMap[int, user](t, h), userFor(1, 1000), rand.New(rand.NewPCG(3, 4)).Perm(n)
 	for range 2 {
 		for _, i := range order {
 			_ = m.Set(i, u)
@@ -314,7 +315,8 @@ func TestMapMemoryFollowsItsEntries(t *testing.T) {
 	}
 	full := m.Stats()
 	require.EqualValues(t, n, full.Entries)
-	require.Less(t, full.Bytes, full.LiveBytes*3/2)
+	require.Less(t, full.Bytes, full.LiveBytes*4/3)
+	require.Less(t, h.Stats().LiveBlocks, full.Bytes/(12*kib), "segments grow with the map")
 	for i := n / 10; i < n; i++ {
 		m.Delete(i)
 	}
@@ -322,7 +324,7 @@ func TestMapMemoryFollowsItsEntries(t *testing.T) {
 	for i := n / 1000; i < n/10; i++ {
 		m.Delete(i)
 	}
-	require.Less(t, h.Stats().LiveBytes, int64(3*mib/2))
+	require.Less(t, h.Stats().LiveBytes, int64(max(mib, 192*os.Getpagesize())))
 	for i := range n / 1000 {
 		m.Delete(i)
 	}

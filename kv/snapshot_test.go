@@ -88,10 +88,11 @@ func TestGoldenFile(t *testing.T) {
 	require.Equal(t, len(goldenEntries), c.Len(), "the hour is long past")
 }
 
-// Each of these files was written by a release, and stands for what its users have stored.
+// Each of these files stands for what users have stored.
 func TestGoldenFilesNeverChange(t *testing.T) {
 	for name, sum := range map[string]string{
 		golden:         "a2fbc539e55837872106d2b46ef62904f5fb64c2420095b512e919a05154434b",
+		typedGolden:    "5bdb2fdb5a2b6a20106d368e0deb127c22276212962086dae05d8c11a2729a26",
 		releasedGolden: "b03e5c0f90d5d89e242b6226e62ef1d02ae540ee36c1e8b308a37558bfdafe55",
 	} {
 		require.Equal(t, sum, fmt.Sprintf("%x", sha256.Sum256(offheap.Must(os.ReadFile(name)))), name)

@@ -25,7 +25,7 @@ type TypedCache[K comparable, V any] struct {
 // be copied off heap, the error matches [offheap.ErrPointers] and names the field.
 func NewTypedCache[K comparable, V any](h *offheap.Heap, cfg Config) (_ *TypedCache[K, V], err error) {
 	c := new(TypedCache[K, V])
-	if err := c.codecs.init(); err != nil {
+	if err := c.init(); err != nil {
 		return nil, err
 	}
 	if c.cache, err = New(h, cfg); err != nil {

@@ -43,22 +43,20 @@ func (sh *shard) mostWasteful() (id segmentID) {
 	return id
 }
 
-// bloated reports whether the shard should compact even though the store has room. In a
-// cache a small one may have more dead bytes, since they cost little and halve the work of compaction.
+// bloated reports whether the shard should compact even though the store has room. A cache, which
+// has a cap, allows more dead bytes, and a small one yet more: that halves the work of compaction.
 func (sh *shard) bloated() bool {
-	allowed := sh.live/4 + int64(sh.store.geometry.Load().base)
+	allowed := sh.live / 5
 	if sh.store.budget.keeper == nil {
-		allowed += min(sh.live/4, 512<<10)
+		allowed = sh.live/4 + min(sh.live/4, 512<<10)
 	}
+	allowed += int64(sh.store.geometry.Load().base)
 	return sh.dead > allowed && sh.summary.waste.Load() != 0
 }
 
 // afterRemoval lets the writer that made a dead record pay for packing the live ones. In a
 // full store that is left to whoever makes room.
 func (sh *shard) afterRemoval(id segmentID) {
-	if g := &sh.segments[id]; g.stamp == 0 && g.live < g.end/8 && g.Size > 2*sh.store.geometry.Load().base && g.removed > g.Size/8 {
-		sh.seal(g.queue) // it is from when the store was larger, or its records were
-	}
 	if sh.noteWaste(id); sh.untidy || !sh.bloated() {
 		return
 	}
