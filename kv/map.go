@@ -103,9 +103,9 @@ func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 }
 
 // View calls f with key's value, and reports whether there is one. It is faster than Get, and
-// allocates nothing unless the value has maps or an encoding of its own. But the value is only
+// allocates nothing unless the value has maps, a big.Float or an encoding of its own. But it is only
 // lent: f must not keep it, nor any string, slice or pointer in it. Use [strings.Clone] to keep
-// a string. At the debug levels Full and Guard, a string that was kept is a use after free.
+// a string. One that was kept reads as poison at the debug level Full, and faults at Guard.
 //
 // f runs with no lock held, so it may be slow, may panic, and may call any method of the map.
 // The value stays as it was if the entry changes meanwhile, and changing it changes no entry.

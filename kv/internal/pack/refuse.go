@@ -66,7 +66,7 @@ func forbidden(t reflect.Type) *refusal {
 		return refuse("rests on a pointer's identity", "use a *time.Location")
 	case strings.HasPrefix(pkg, "google.golang.org/protobuf/internal/"):
 		return refuse("is the private state of a protobuf message",
-			"declare "+bothMethods+", which call proto.Marshal and proto.Unmarshal, on the message or on a struct that embeds it")
+			"declare "+bothMethods+", which call proto.Marshal and proto.Unmarshal, on the message or on a struct that embeds a pointer to it")
 	}
 	return nil
 }
