@@ -225,8 +225,8 @@ func TestFullCacheThatIsEmptiedKeepsNothing(t *testing.T) {
 	for k := range c.All() {
 		c.Delete(k)
 	}
-	c.clock.Advance(time.Second)
 	require.Zero(t, c.committed())
+	c.clock.Advance(time.Second)
 	require.Zero(t, c.clock.Pending())
 }
 

@@ -195,8 +195,10 @@ func (p *Policy) hasEmptied() bool {
 	return p.evicting.Load() && p.queued() < p.Store.Ceiling()/8
 }
 
-// forget makes the policy as it was before the cache was first full.
-func (p *Policy) forget(r store.Room) {
+// reset makes the policy as it was before the cache was first full. It takes the Room.
+func (p *Policy) reset() {
+	r := p.Store.LockRoom()
+	defer r.Unlock()
 	p.ghosts.resize(r, 0)
 	p.eviction = newEviction(r.Clock())
 	p.evicting.Store(false)

@@ -100,12 +100,9 @@ func (p *Policy) sweep() {
 	for shard := range p.Store.Shards() {
 		p.tidy(shard)
 	}
-	p.step(func(r store.Room) bool {
-		if p.hasEmptied() {
-			p.forget(r)
-		}
-		return false
-	})
+	if p.hasEmptied() {
+		p.reset()
+	}
 }
 
 // tidy compacts a shard until it has little memory to return. In a full heap a segment or two

@@ -84,7 +84,7 @@ func (p *Policy) keepPace() {
 func (p *Policy) Delete(h store.Hash, key string, own *store.Claim) bool {
 	found := p.Store.Delete(h, key, own, p.Now)
 	if p.hasEmptied() {
-		p.Untidy()
+		p.reset()
 	}
 	return found
 }
@@ -126,12 +126,6 @@ func (p *Policy) Close() {
 	p.janitor.stop()
 	p.Store.Close()
 	p.reset()
-}
-
-func (p *Policy) reset() {
-	r := p.Store.LockRoom()
-	defer r.Unlock()
-	p.forget(r)
 }
 
 // Check is the store's.
