@@ -38,3 +38,10 @@ func (m *Map[K, V]) Check() error {
 	defer r.Unlock()
 	return r.Check(0, 1)
 }
+
+// Overrun changes the byte after key's packed value.
+func (m *Map[K, V]) Overrun(key K) {
+	var r store.Reading
+	defer m.find(&key, &r).Done(&r)
+	mem.Bytes(mem.Addr(r.Value)+uintptr(len(r.Value)), 1)[0]++
+}

@@ -101,11 +101,11 @@ func (t *table) replace(next *table) error {
 	}
 	old := t.current.Swap(next.current.Swap(husk))
 	next.closed, t.former, old.formerOf = true, append(t.former, old), t
+	defer func() { t.noteDamage(next.close()) }() // last, since it may run an OnFault that closes t
 	if old.loops == 0 {
 		defer t.retire(old)()
 	}
 	editionsMu.Unlock()
-	t.noteDamage(next.close())
 	return nil
 }
 

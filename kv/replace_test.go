@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/debug"
 	"github.com/offheap/offheap/kv"
 )
 
@@ -174,4 +175,20 @@ func TestHotKeysAreNeverTornInAFullHeap(t *testing.T) {
 	}
 	wg.Wait()
 	require.Equal(t, n*9/10, m.Len())
+}
+
+func TestOnFaultMayCloseAMapDuringReplace(t *testing.T) {
+	var m *kv.Map[int, []byte]
+	told := false
+	h := newHeap(t, offheap.Config{Debug: debug.Config{Level: debug.Full}, OnFault: func(error) { told, _ = true, m.Close() }})
+	open := func() *kv.Map[int, []byte] { return offheap.Must(kv.NewMap[int, []byte](h, kv.MapConfig{})) }
+	m = open()
+	next := open()
+	require.NoError(t, errors.Join(next.Set(0, make([]byte, mib)), next.Set(1, make([]byte, mib))))
+	for k := range next.All() { // the loop keeps the damaged entry for the second Replace to free
+		next.Overrun(1 - k)
+		require.NoError(t, errors.Join(next.Replace(open()), m.Replace(next)))
+		break
+	}
+	require.True(t, told)
 }
