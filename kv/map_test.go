@@ -330,3 +330,41 @@ func TestMapMemoryFollowsItsEntries(t *testing.T) {
 	}
 	require.Zero(t, h.Stats().LiveBytes)
 }
+
+// The first entries have slots in slabs, which a segment for the later ones cannot use.
+func TestFullMapReusesTheRoomOfEarlyEntries(t *testing.T) {
+	if os.Getpagesize() != 4*kib {
+		t.Skip("the sizes are chosen for pages of 4 KiB")
+	}
+	m, v := newMap[int, []byte](t, newHeap(t, offheap.Config{Limit: 8 * mib, NoFallback: true, Debug: unchecked})), value(1, 5000)
+	n := 0
+	for m.Set(n, v) == nil {
+		n++
+	}
+	order := rand.New(rand.NewPCG(1, 2)).Perm(n)
+	for _, k := range order[:n/10] {
+		m.Delete(k)
+	}
+	for range 2 {
+		for _, k := range order[n/10:] {
+			require.NoError(t, m.Set(k, v))
+		}
+	}
+}
+
+func TestMapInAStaticPool(t *testing.T) {
+	fill := func(h *offheap.Heap, n, size int) {
+		m, v := offheap.Must(kv.NewMap[int, []byte](h, kv.MapConfig{})), value(1, size)
+		defer func() { assert.NoError(t, errors.Join(m.Check(), m.Close())) }()
+		for i := range 2 * n {
+			if err := m.Set(i%n, v); err != nil {
+				t.Fatalf("write %d of %d bytes: %v", i, size, err)
+			}
+		}
+	}
+	for size, n := range map[int]int{100: 20_000, 2000: 20_000, 1500: 1000, 20_000: 500} {
+		trial := newHeap(t, offheap.Config{Debug: unchecked})
+		fill(trial, scaled(n), size)
+		fill(newHeap(t, offheap.Config{Prealloc: trial.Stats().SuggestPrealloc(0.25), NoFallback: true, Debug: unchecked}), scaled(n), size)
+	}
+}

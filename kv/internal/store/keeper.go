@@ -35,7 +35,12 @@ func (s *Store) InitKeeper(heap *core.Heap, owners int64) {
 func shardsUnder(heap *core.Heap) int {
 	switch cfg := heap.Config(); {
 	case cfg.NoFallback && len(cfg.Prealloc) > 0:
-		return min(shardsFor(heap.Totals().Committed), keeperShards)
+		// A pool is sized by a trial on an ordinary heap, and with the same shards it is asked
+		// for the same blocks. Only a tiny one cannot afford them.
+		if size := heap.Totals().Committed; size < keeperShards*minShardBytes {
+			return shardsFor(size)
+		}
+		return keeperShards
 	case cfg.Limit == 0:
 		return keeperShards
 	case cfg.NoFallback:

@@ -6,6 +6,7 @@ import (
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/kv/internal/index"
+	"github.com/offheap/offheap/slab"
 )
 
 // A Write is an entry on its way into the store.
@@ -190,23 +191,51 @@ func (sh *shard) replace(w *Write, at index.Slot, r rank) (need int, err error) 
 
 // appendWrite adds w's record to the log, and returns its place.
 func (sh *shard) appendWrite(w *Write, r rank) (p place, need int, err error) {
-	g := sh.store.geometry.Load()
-	if w.size <= g.base/4 || g.segmentFor(w.size) != 0 {
+	if r == insisting {
+		p = sh.appendAnywhere(w)
+	}
+	switch g := sh.store.geometry.Load(); {
+	case p != 0:
+	case w.size <= g.base/4 || g.segmentFor(w.size) != 0:
 		if p = sh.openPlace(Young, w.size); p == 0 {
-			if need = g.segmentFor(w.size); r == insisting {
-				need = g.segmentHolding(w.size) // the heap may have only that, in a slab that others have left
-			}
+			need = g.segmentFor(w.size)
 			if p, err = sh.open(Young, need, r); err != nil {
 				return 0, need, err
 			}
 		}
 		sh.record(p).write(w.Key, w.Value, w.Deadline)
-	} else if p, err = sh.appendAlone(w, r); err != nil {
-		return 0, w.size, err
+	default:
+		if p, err = sh.appendAlone(w, r); err != nil {
+			return 0, w.size, err
+		}
 	}
 	sh.extend(p, w.size, w.Deadline)
 	sh.order.release()
 	return p, 0, nil
+}
+
+// appendAnywhere writes w's record in a block of any size that the store ever uses for one like
+// it, or returns 0. A static pool has only some sizes, as do the slabs of a full heap.
+func (sh *shard) appendAnywhere(w *Write) place {
+	if w.size > slab.MaxSize {
+		return 0
+	}
+	p := sh.openPlace(Young, w.size)
+	if p == 0 && w.size > minSegment/4 {
+		if p, err := sh.appendAlone(w, fallingBack); err == nil {
+			return p
+		}
+	}
+	g := sh.store.geometry.Load()
+	for size := minSegment; p == 0 && size <= maxSegment; size *= 2 {
+		if n := g.wholePages(size); n >= w.size {
+			p, _ = sh.open(Young, n, fallingBack) // the caller asks once more, and reports that refusal
+		}
+	}
+	if p != 0 {
+		sh.record(p).write(w.Key, w.Value, w.Deadline)
+	}
+	return p
 }
 
 // appendAlone gives w's record a segment of its own.
