@@ -57,7 +57,7 @@ func definedOn(t, known reflect.Type) bool {
 // describe returns t's graph, or an error that matches errs.ErrPointers.
 func describe(t reflect.Type) (graph, error) {
 	d := describer{nodes: map[reflect.Type]*node{}}
-	root, r := d.node(t)
+	root, r := byValue(d.node(t))
 	if r != nil {
 		return nil, r.in(t)
 	}
@@ -134,7 +134,7 @@ func (d *describer) fill(n *node) (r *refusal) {
 		}
 		n.kind, n.length = kindArray, t.Len()
 	}
-	n.elem, r = d.node(t.Elem())
+	n.elem, r = byValue(d.node(t.Elem()))
 	return r.under("[]")
 }
 
@@ -148,9 +148,9 @@ func (d *describer) fillFields(n *node) *refusal {
 		case tag == "-", tag == "" && f.Name == "_":
 			continue
 		case tag == "":
-			part, r = d.node(f.Type)
+			part, r = byValue(d.node(f.Type))
 		case tag == "binary":
-			part, r = forceEncoded(f.Type)
+			part, r = byValue(forceEncoded(f.Type))
 		default:
 			r = &refusal{typ: f.Type, badTag: true,
 				why: fmt.Sprintf("has the unknown tag kv:%q", tag), wayOut: `use kv:"-" or kv:"binary"`}
@@ -177,5 +177,8 @@ func forceEncoded(t reflect.Type) (*node, *refusal) {
 			why: `is tagged kv:"binary" but has no encoding of its own`, wayOut: "declare " + bothMethods + " on it"}
 	}
 	elem, r := forceEncoded(t.Elem())
+	if wrapper == kindSlice {
+		elem, r = byValue(elem, r)
+	}
 	return &node{kind: wrapper, typ: t, elem: elem}, r
 }

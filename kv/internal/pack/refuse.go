@@ -71,6 +71,37 @@ func forbidden(t reflect.Type) *refusal {
 	return nil
 }
 
+// byValue passes on the description of a part that is not behind a pointer. One
+// that encodes itself is copied into place after UnmarshalBinary, so it is
+// refused if it is known to point to itself.
+func byValue(n *node, r *refusal) (*node, *refusal) {
+	if r != nil || n.kind != kindBinary {
+		return n, r
+	}
+	if inner := immovable(n.typ); inner != nil {
+		return nil, &refusal{typ: n.typ, why: fmt.Sprintf("holds a %v, which a copy would break", inner), wayOut: "hold either of them by a pointer"}
+	}
+	return n, nil
+}
+
+// immovable returns a type in t's own memory that points to itself, or nil.
+func immovable(t reflect.Type) reflect.Type {
+	switch {
+	case t.Kind() == reflect.Array && t.Len() > 0:
+		return immovable(t.Elem())
+	case t.Kind() != reflect.Struct:
+		return nil
+	case origin(t) == "container/list", origin(t) == "container/ring", definedOn(t, reflect.TypeFor[strings.Builder]()):
+		return t
+	}
+	for f := range t.Fields() {
+		if inner := immovable(f.Type); inner != nil {
+			return inner
+		}
+	}
+	return nil
+}
+
 // origin returns the package that declared the fields of the struct t. That is
 // not t's own package if t is defined on another type.
 func origin(t reflect.Type) string {

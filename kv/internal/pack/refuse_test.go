@@ -74,6 +74,27 @@ func TestRefusedValues(t *testing.T) {
 	assertRefusal(t, err, "nested")
 }
 
+// selfPointing encodes itself, and holds a T that a copy would break.
+type selfPointing[T any] struct{ inner [1]T }
+
+func (*selfPointing[T]) MarshalBinary() ([]byte, error) { return nil, nil }
+func (*selfPointing[T]) UnmarshalBinary([]byte) error   { return nil }
+
+func TestTypesThatPointToThemselvesNeedAPointer(t *testing.T) {
+	type queue = selfPointing[list.List]
+	refused[queue](t, "by a pointer")
+	refused[*holder[queue]](t, ".Field,", "list.List")
+	refused[[]selfPointing[strings.Builder]](t, "[],", "strings.Builder")
+	refused[struct {
+		A []queue `kv:"binary"`
+	}](t, ".A,", "by a pointer")
+	refused[struct {
+		A queue `kv:"binary"`
+	}](t, ".A,", "by a pointer")
+	codecOf[holder[[]*queue]](t)
+	codecOf[selfPointing[*list.List]](t)
+}
+
 func TestRefusedKeys(t *testing.T) {
 	refusedKey[*int](t, "address")
 	refusedKey[any](t, "interface")
