@@ -76,10 +76,10 @@ func (l *layout) migrationFrom(schema []byte, keyForm bool) (*migration, error) 
 	return m, nil
 }
 
-// unrelated reports whether two structs, or pointers to them, have fields but
+// unrelated reports whether the outermost structs of two types have fields but
 // share none. That is the wrong file, and every value would come back zero.
 func unrelated(stored, now *node) (firstField string, ok bool) {
-	if now.kind == kindPointer {
+	for depth := 0; now.elem != nil && depth < MaxDepth; depth++ { // A type can be its own element.
 		stored, now = stored.elem, now.elem
 	}
 	shared := func(f field) bool {

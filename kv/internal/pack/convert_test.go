@@ -89,6 +89,8 @@ func TestOtherChangesAreRefused(t *testing.T) {
 	incompatible[[]*holder[map[int]holder[bool]], []*holder[map[int]holder[int8]]](t, "[].Field[].Field:")
 	incompatible[map[address]int, map[struct{ City string }]int](t, `"Country" was removed`)
 	incompatible[*user, *address](t, `none of the stored type's fields, such as "ID"`)
+	incompatible[[]user, []address](t, "none of the stored type's fields")
+	incompatible[map[int][2]*user, map[int][2]*address](t, "none of the stored type's fields")
 }
 
 func TestIntsMustFitTheSystem(t *testing.T) {
