@@ -38,11 +38,11 @@ func (c *codecs[K, V]) types() *snapshot.Types {
 }
 
 // conversions is for [openSnapshot].
-func (c *codecs[K, V]) conversions(from snapshot.Types) (key, value pack.Converter, err error) {
+func (c *codecs[K, V]) conversions(from snapshot.Types, maxValue int) (key, value pack.Converter, err error) {
 	if key, err = c.keys.From(from.Key); err != nil {
 		return nil, nil, fmt.Errorf("its keys: %w", err)
 	}
-	if value, err = c.values.From(from.Value); err != nil {
+	if value, err = c.values.From(from.Value, maxValue); err != nil {
 		return nil, nil, fmt.Errorf("its values: %w", err)
 	}
 	return key, value, nil

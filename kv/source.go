@@ -1,16 +1,18 @@
 package kv
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"time"
 
+	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/kv/internal/pack"
 	"github.com/offheap/offheap/kv/internal/snapshot"
 )
 
 // conversions returns the converters from a snapshot's types to those that are being loaded.
-type conversions func(snapshot.Types) (key, value pack.Converter, err error)
+type conversions func(from snapshot.Types, maxValue int) (key, value pack.Converter, err error)
 
 // A source gives the entries of a snapshot as they are to be stored.
 type source struct {
@@ -28,7 +30,7 @@ func openSnapshot(r io.Reader, types conversions, l *limits) (_ *source, err err
 		return nil, err
 	}
 	if types != nil {
-		if s.key, s.value, err = types(s.Types); err != nil {
+		if s.key, s.value, err = types(s.Types, l.value); err != nil {
 			return nil, fmt.Errorf("%w: %w", ErrSnapshot, err)
 		}
 		s.keyBuffer, s.valueBuffer = make([]byte, 0, 256), make([]byte, 0, 4096)
@@ -60,10 +62,10 @@ func (s *source) next(early func(key []byte)) (e snapshot.Entry, ok bool, err er
 			}
 			e.Value, err = s.value(s.valueBuffer, e.Value)
 		}
-		if err != nil {
+		if err != nil && !errors.Is(err, offheap.ErrSize) {
 			return e, false, fmt.Errorf("%w: %w", ErrSnapshot, err)
 		}
-		if len(e.Key) <= s.limits.key && len(e.Value) <= s.limits.value {
+		if err == nil && len(e.Key) <= s.limits.key && len(e.Value) <= s.limits.value {
 			return e, true, nil
 		}
 		s.Skipped++

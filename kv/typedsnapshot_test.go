@@ -5,6 +5,7 @@ import (
 	"io"
 	"maps"
 	"os"
+	"runtime"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -96,6 +97,42 @@ func TestMapThatCannotHoldASnapshotSaysSo(t *testing.T) {
 	strict := offheap.Must(kv.NewMap[int, user](newHeap(t, offheap.Config{}), kv.MapConfig{MaxValueBytes: 2000}))
 	defer strict.Close()
 	require.ErrorIs(t, strict.Load(bytes.NewReader(saved(t, from))), offheap.ErrSize)
+}
+
+func TestSmallSnapshotCannotGrowPastTheLimit(t *testing.T) {
+	const n = 10_000
+	type wide struct{ Added [4 * kib]byte }
+	type before struct {
+		Slice    []struct{}
+		Pointers []*struct{}
+		Map      map[int]struct{}
+	}
+	type after struct {
+		Slice    []wide
+		Pointers []*wide
+		Map      map[int]wide
+	}
+	set := map[int]struct{}{}
+	for i := range n {
+		set[i] = struct{}{}
+	}
+	h := newHeap(t, offheap.Config{})
+	from, cache := newMap[int, before](t, h), newTypedCache[int, after](t, kv.Config{MaxValueBytes: 256 * kib})
+	to := offheap.Must(kv.NewMap[int, after](h, kv.MapConfig{MaxValueBytes: 256 * kib}))
+	defer to.Close()
+	require.NoError(t, from.Set(0, before{Slice: make([]struct{}, 63)}))
+	for _, v := range []before{{Slice: make([]struct{}, n)}, {Pointers: slices.Repeat([]*struct{}{{}}, n)}, {Map: set}} {
+		require.NoError(t, from.Set(1, v))
+		file := saved(t, from)
+		var start, end runtime.MemStats
+		runtime.ReadMemStats(&start)
+		require.ErrorIs(t, to.Load(bytes.NewReader(file)), offheap.ErrSize)
+		runtime.ReadMemStats(&end)
+		require.Less(t, end.TotalAlloc-start.TotalAlloc, uint64(16*mib))
+
+		require.NoError(t, cache.Load(bytes.NewReader(file)))
+		require.Equal(t, 1, cache.Len(), "a cache leaves out what is too large")
+	}
 }
 
 func TestEveryCutAndFlipOfATypedSnapshotIsRefused(t *testing.T) {

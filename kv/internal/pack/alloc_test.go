@@ -15,7 +15,7 @@ import (
 func costs[T any](t *testing.T, v T) [4]int {
 	roundTrip(t, v)
 	c, b := codecOf[T](t), packed(t, v)
-	convert, err := c.From(c.Schema())
+	convert, err := c.From(c.Schema(), 1<<30)
 	require.NoError(t, err)
 	return [4]int{
 		allocations(t, func() {
@@ -75,7 +75,7 @@ func TestKeysStayOnTheStack(t *testing.T) {
 func BenchmarkRecord(b *testing.B) {
 	v := someUser()
 	c, bytes := codecOf[user](b), packed(b, v)
-	convert, err := c.From(c.Schema())
+	convert, err := c.From(c.Schema(), 1<<30)
 	require.NoError(b, err)
 	b.Run("Pack", func(b *testing.B) {
 		for b.Loop() {

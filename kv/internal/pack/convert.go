@@ -16,8 +16,9 @@ type Converter func(dst, src []byte) ([]byte, error)
 
 // From returns a Converter for values of the type that schema describes. Fields
 // may since have been added, removed or reordered, and integers widened. Any
-// other change gets an error that names the field.
-func (c *Codec[T]) From(schema []byte) (Converter, error) {
+// other change gets an error that names the field. A value that the change
+// takes past limit bytes gets an error that matches ErrSize.
+func (c *Codec[T]) From(schema []byte, limit int) (Converter, error) {
 	if bytes.Equal(schema, c.schema) {
 		return c.validate, nil
 	}
@@ -25,6 +26,7 @@ func (c *Codec[T]) From(schema []byte) (Converter, error) {
 	if err != nil {
 		return nil, err
 	}
+	m.limit = int64(limit)
 	var e encoder
 	value, memory := new(T), arena{chunks: make([]chunk, m.plans)}
 	return func(dst, src []byte) ([]byte, error) {
@@ -35,7 +37,7 @@ func (c *Codec[T]) From(schema []byte) (Converter, error) {
 		if err := m.read(src, unsafe.Pointer(value), &memory); err != nil {
 			return nil, err
 		}
-		packed, err := e.pack(c.plan, unsafe.Pointer(value), c.hasText, math.MaxInt)
+		packed, err := e.pack(c.plan, unsafe.Pointer(value), c.hasText, limit)
 		if err != nil {
 			return nil, err
 		}
@@ -59,6 +61,7 @@ type migration struct {
 	plan             *plan
 	plans            int
 	hasText, keyForm bool
+	limit, room      int64 // see decoder.room
 }
 
 func (l *layout) migrationFrom(schema []byte, keyForm bool) (*migration, error) {
@@ -66,7 +69,7 @@ func (l *layout) migrationFrom(schema []byte, keyForm bool) (*migration, error) 
 	if err != nil {
 		return nil, err
 	}
-	m := &migration{stored: g[0], hasText: g.hasText(), keyForm: keyForm}
+	m := &migration{stored: g[0], hasText: g.hasText(), keyForm: keyForm, limit: math.MaxInt64}
 	if m.plan, m.plans, err = compile(m.stored, l.root, keyForm); err != nil {
 		return nil, err
 	}
@@ -100,7 +103,8 @@ func (m *migration) read(src []byte, base unsafe.Pointer, memory *arena) error {
 	if err := c.whole(m.stored); err != nil {
 		return err
 	}
-	d := decoder{reader: r, arena: memory, borrowed: true}
+	m.room = m.limit
+	d := decoder{reader: r, arena: memory, borrowed: true, room: &m.room}
 	d.run(m.plan, base)
 	return d.err
 }

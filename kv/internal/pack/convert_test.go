@@ -16,7 +16,7 @@ import (
 func becomes[Old, New any](t *testing.T, old Old, want New) {
 	t.Helper()
 	c := codecOf[New](t)
-	convert, err := c.From(codecOf[Old](t).Schema())
+	convert, err := c.From(codecOf[Old](t).Schema(), 1<<30)
 	require.NoError(t, err)
 	for range 2 {
 		b, err := convert(nil, packed(t, old))
@@ -27,7 +27,7 @@ func becomes[Old, New any](t *testing.T, old Old, want New) {
 
 func incompatible[Old, New any](t *testing.T, words string) {
 	t.Helper()
-	_, err := codecOf[New](t).From(codecOf[Old](t).Schema())
+	_, err := codecOf[New](t).From(codecOf[Old](t).Schema(), 1<<30)
 	assert.ErrorContains(t, err, words)
 }
 
@@ -96,8 +96,8 @@ func TestOtherChangesAreRefused(t *testing.T) {
 func TestIntsMustFitTheSystem(t *testing.T) {
 	type changed struct{ Field, Added int }
 	b := packed(t, holder[int64]{math.MaxInt32 + 1})
-	for _, from := range []func([]byte) (Converter, error){codecOf[holder[int]](t).From, codecOf[changed](t).From} {
-		convert, err := from(codecOf[holder[int64]](t).Schema())
+	for _, from := range []func([]byte, int) (Converter, error){codecOf[holder[int]](t).From, codecOf[changed](t).From} {
+		convert, err := from(codecOf[holder[int64]](t).Schema(), 1<<30)
 		require.NoError(t, err)
 		_, err = convert(nil, b)
 		assert.Equal(t, strconv.IntSize == 32, err != nil)
@@ -143,7 +143,7 @@ func TestHostileSchemas(t *testing.T) {
 		for i := range byte(60) {
 			schema = append(schema, byte(kindStruct), 2, 1, 'a', i+1, 1, 'b', i+1)
 		}
-		convert, err := codecOf[struct{}](t).From(append(schema, leaf...))
+		convert, err := codecOf[struct{}](t).From(append(schema, leaf...), 1<<30)
 		require.NoError(t, err)
 		_, err = convert(nil, make([]byte, 100))
 		assert.Error(t, err)
@@ -153,7 +153,7 @@ func TestHostileSchemas(t *testing.T) {
 // survives checks that whatever a Converter accepts can be read and packed again.
 func survives[T any](t *testing.T, schema, src []byte) {
 	c := codecOf[T](t)
-	convert, err := c.From(schema)
+	convert, err := c.From(schema, 1<<30)
 	if err != nil {
 		return
 	}

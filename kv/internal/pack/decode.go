@@ -2,6 +2,7 @@ package pack
 
 import (
 	"fmt"
+	"math"
 	"math/big"
 	"net/netip"
 	"reflect"
@@ -15,6 +16,16 @@ type decoder struct {
 	reader
 	arena    *arena // or nil, to allocate
 	borrowed bool   // the text is part of the input
+	room     *int64 // if not nil, the bytes that the value may yet pack to
+}
+
+// affords reports whether n more elements leave the value within its room. A
+// type that has gained fields can make gigabytes of a few stored bytes.
+func (d *decoder) affords(elem *plan, n int) bool {
+	if *d.room -= int64(elem.least) * min(int64(n), math.MaxInt32); *d.room < 0 {
+		d.fail(errLarge)
+	}
+	return d.err == nil
 }
 
 // mustRun is run for callers that cannot return an error. Pack and the checker
@@ -97,6 +108,9 @@ func (d *decoder) slice(elem *plan, h *sliceHeader) {
 		d.require(n < 0)
 		return
 	}
+	if d.room != nil && !d.affords(elem, n) {
+		return
+	}
 	d.allocate(elem, h, n)
 	switch {
 	case elem.empty:
@@ -115,7 +129,7 @@ func (d *decoder) slice(elem *plan, h *sliceHeader) {
 
 func (d *decoder) pointer(elem *plan) (target unsafe.Pointer) {
 	switch {
-	case d.byte() == 0:
+	case d.byte() == 0, d.room != nil && !d.affords(elem, 1):
 		return nil
 	case elem.encoded != nil:
 		return d.encoded(elem.encoded).UnsafePointer()

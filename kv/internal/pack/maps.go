@@ -79,7 +79,7 @@ func (e *encoder) takeCursor(s *step) *mapCursor {
 // nothing could wipe the tables that a map leaves behind as it grows.
 func (d *decoder) entries(s *step) unsafe.Pointer {
 	n := d.count() - 1
-	if n < 0 {
+	if n < 0 || d.room != nil && (!d.affords(s.key, n) || !d.affords(s.elem, n)) {
 		return nil
 	}
 	m := reflect.MakeMapWithSize(s.node.typ, min(n, d.left()))

@@ -86,6 +86,7 @@ type node struct {
 
 	// These are set by measure.
 	fixed  int     // the packed size if any bytes of that size are valid, or else variable
+	least  int     // no value packs to fewer bytes
 	height int     // levels of structs and arrays, with the leaves
 	parts  []*node // the fields that take up bytes
 }
@@ -151,29 +152,30 @@ func (g graph) measure() error {
 	return nil
 }
 
-// measure sets fixed, height and parts. It reports whether the height is within
+// measure sets fixed, least, height and parts. It reports whether the height is within
 // room, which that of a struct that contains itself never is.
 func (n *node) measure(room int) bool {
 	if n.height > 0 || room == 0 {
 		return n.height > 0 && n.height <= room
 	}
 	size, below := int64(variable), 0
+	least := int64(max(n.kind.width(), 1))
 	switch {
 	case n.kind == kindArray:
 		if !n.elem.measure(room - 1) {
 			return false
 		}
-		below = n.elem.height
+		below, least = n.elem.height, int64(n.elem.least)*min(int64(n.length), math.MaxInt32)
 		if n.elem.fixed != variable {
 			size = int64(n.elem.fixed) * min(int64(n.length), math.MaxInt32+1)
 		}
 	case n.kind == kindStruct:
-		size = 0
+		size, least = 0, 0
 		for _, f := range n.fields {
 			if !f.node.measure(room - 1) {
 				return false
 			}
-			below = max(below, f.node.height)
+			below, least = max(below, f.node.height), least+int64(f.node.least)
 			if !f.node.empty() {
 				n.parts = append(n.parts, f.node)
 			}
@@ -189,6 +191,6 @@ func (n *node) measure(room int) bool {
 	if size > math.MaxInt32 {
 		size = variable
 	}
-	n.fixed, n.height = int(size), below+1
+	n.fixed, n.least, n.height = int(size), int(min(least, math.MaxInt32)), below+1
 	return true
 }

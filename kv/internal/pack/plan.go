@@ -48,6 +48,7 @@ type plan struct {
 	typ       reflect.Type
 	sliceType reflect.Type // []typ
 	size      int          // of typ
+	least     int          // no value of typ packs to fewer bytes
 	flat      bool         // the value's memory is its packed form
 	isString  bool         // the type is a string
 	empty     bool         // the packed form has no bytes
@@ -92,7 +93,7 @@ func (c *compiler) plan(of pair, selector string) (*plan, error) {
 	}
 	t := of.to.typ
 	p := &plan{id: len(c.plans), typ: t, sliceType: reflect.SliceOf(t), size: int(t.Size()), empty: of.from.empty()}
-	p.isString = of.to.kind == kindString
+	p.isString, p.least = of.to.kind == kindString, of.to.least
 	if of.to.kind == kindBinary {
 		p.encoded = of.to
 	}
