@@ -192,3 +192,24 @@ func TestOnFaultMayCloseAMapDuringReplace(t *testing.T) {
 	}
 	require.True(t, told)
 }
+
+// The race detector sees the records that lie on the Go heap, but not the index that leads to them.
+func TestReadsOfFallbackBlocksDoNotRace(t *testing.T) {
+	m := newMap[int, int](t, newHeap(t, offheap.Config{Limit: mib / 4, Debug: unchecked}))
+	const keys = 20_000
+	for k := range keys {
+		require.NoError(t, m.Set(k, k))
+	}
+	var wg sync.WaitGroup
+	wg.Go(func() {
+		for k := range keys {
+			assert.NoError(t, m.Set(k%8, k%8))
+		}
+	})
+	for k := range 4 * keys {
+		if v, _ := m.Get(k % 8); v != k%8 {
+			t.Errorf("key %d has %d", k%8, v)
+		}
+	}
+	wg.Wait()
+}

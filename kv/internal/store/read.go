@@ -58,9 +58,9 @@ func (s *Store) Find(h Hash, key string, r *Reading) bool {
 					break search
 				}
 				pause()
+				sh.order.acquire() // before the record is read, since it may lie on the Go heap
 				if k, v, end := record.layout(); string(record.bytes(k, v-k)) == key {
 					r.Record, r.Value, r.Slot = record, record.bytes(0, end)[v:], at
-					sh.order.acquire()
 					return true
 				}
 			}
