@@ -120,7 +120,7 @@ func (m *Map[K, V]) View(key K, f func(value *V)) (ok bool) {
 
 // Update changes key's entry in one step. It calls f once, with the value as from Get. If f
 // returns true its value is stored, as by Set, and otherwise the key is deleted. So returning
-// old and found changes nothing.
+// old and found leaves the entry as it is.
 //
 // Until f returns, other writes of the same key wait, so f must not make one. Reads do not wait,
 // and see the old value. If f panics, nothing changes.
