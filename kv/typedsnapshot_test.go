@@ -171,3 +171,15 @@ func FuzzMapLoad(f *testing.F) {
 		}
 	})
 }
+
+func TestLongSnapshotThatIsCutGivesEveryWholeEntry(t *testing.T) {
+	const n = 3000
+	h := newHeap(t, offheap.Config{})
+	from, to := newMap[int, [500]byte](t, h), newMap[int, [500]byte](t, h)
+	for i := range n {
+		require.NoError(t, from.Set(i, [500]byte{}))
+	}
+	file := saved(t, from)
+	require.ErrorIs(t, to.Load(bytes.NewReader(file[:len(file)-100])), kv.ErrSnapshot)
+	require.Equal(t, n-1, to.Len())
+}
