@@ -75,7 +75,7 @@ func TestRefusedValues(t *testing.T) {
 }
 
 // selfPointing encodes itself, and holds a T that a copy would break.
-type selfPointing[T any] struct{ inner [1]T }
+type selfPointing[T any] struct{ inner [1]T } //nolint:unused // only its type is looked at
 
 func (*selfPointing[T]) MarshalBinary() ([]byte, error) { return nil, nil }
 func (*selfPointing[T]) UnmarshalBinary([]byte) error   { return nil }
