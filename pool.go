@@ -3,9 +3,9 @@ package offheap
 import (
 	"unsafe"
 
-	"github.com/offheap/offheap/internal/core"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/internal/nocopy"
+	"github.com/offheap/offheap/internal/pool"
 	"github.com/offheap/offheap/internal/typecheck"
 )
 
@@ -29,7 +29,7 @@ type PoolHooks[T any] struct {
 // The engine deals in untyped blocks. Taking one for a T is sound because it has T's
 // size, is aligned for any type, and need not be scanned: T holds no pointers.
 
-func (h PoolHooks[T]) engine() (hooks core.PoolHooks) {
+func (h PoolHooks[T]) untyped() (hooks pool.Hooks) {
 	if h.Construct != nil {
 		hooks.Construct = func(obj unsafe.Pointer) error { return h.Construct((*T)(obj)) }
 	}
@@ -56,8 +56,8 @@ type PoolStats struct {
 // them back. Free objects wait in per-processor caches, not on a shared list,
 // so there is no ABA problem.
 type Pool[T any] struct {
-	_    nocopy.Marker
-	core *core.Pool
+	_      nocopy.Marker
+	engine *pool.Pool
 }
 
 // NewPool returns a pool of T on h. It fails with [ErrPointers] if T holds a Go
@@ -72,17 +72,17 @@ func NewPoolWithHooks[T any](h *Heap, cfg PoolConfig, hooks PoolHooks[T]) (*Pool
 		return nil, err
 	}
 	// An empty type gets a byte, so that its objects can be told apart.
-	p, err := h.core.NewPool(max(mem.SizeOf[T](), 1), cfg.Capacity, hooks.engine())
+	p, err := pool.New(h.core, max(mem.SizeOf[T](), 1), cfg.Capacity, hooks.untyped())
 	if err != nil {
 		return nil, err
 	}
-	return &Pool[T]{core: p}, nil
+	return &Pool[T]{engine: p}, nil
 }
 
 // Get returns a zeroed object. It fails with [ErrExhausted] if Capacity objects
 // are out, or the heap has no memory.
 func (p *Pool[T]) Get() (*T, error) {
-	obj, err := p.core.Get()
+	obj, err := p.engine.Get()
 	return (*T)(obj), err
 }
 
@@ -92,29 +92,29 @@ func (p *Pool[T]) GetPtr() (Ptr[T], error) { return ptrTo(p.Get()) }
 
 // Put gives back an object from Get. It refuses a second Put with [ErrDoubleFree],
 // and any other pointer with [ErrInvalidFree]. Put(nil) does nothing.
-func (p *Pool[T]) Put(obj *T) error { return p.core.Put(unsafe.Pointer(obj)) }
+func (p *Pool[T]) Put(obj *T) error { return p.engine.Put(unsafe.Pointer(obj)) }
 
 // Stats returns the pool's statistics.
-func (p *Pool[T]) Stats() PoolStats { return PoolStats(p.core.Stats()) }
+func (p *Pool[T]) Stats() PoolStats { return PoolStats(p.engine.Stats()) }
 
 // Close ends the pool and its PoolCaches. If objects are out it returns
 // [ErrLeaked] instead, and the pool stays usable.
-func (p *Pool[T]) Close() error { return p.core.Close() }
+func (p *Pool[T]) Close() error { return p.engine.Close() }
 
 // A PoolCache is a faster way into a [Pool] for one goroutine at a time. Its
 // objects are the pool's: they outlive it, and may be put back through the pool
 // or any of its caches. One that is dropped unclosed gives back what it holds.
 type PoolCache[T any] struct {
-	_    nocopy.Marker
-	core *core.PoolCache
+	_      nocopy.Marker
+	engine *pool.Cache
 }
 
 // NewCache returns a PoolCache for one owner.
-func (p *Pool[T]) NewCache() *PoolCache[T] { return &PoolCache[T]{core: p.core.NewCache()} }
+func (p *Pool[T]) NewCache() *PoolCache[T] { return &PoolCache[T]{engine: p.engine.NewCache()} }
 
 // Get is like [Pool.Get].
 func (c *PoolCache[T]) Get() (*T, error) {
-	obj, err := c.core.Get()
+	obj, err := c.engine.Get()
 	return (*T)(obj), err
 }
 
@@ -122,8 +122,8 @@ func (c *PoolCache[T]) Get() (*T, error) {
 func (c *PoolCache[T]) GetPtr() (Ptr[T], error) { return ptrTo(c.Get()) }
 
 // Put is like [Pool.Put].
-func (c *PoolCache[T]) Put(obj *T) error { return c.core.Put(unsafe.Pointer(obj)) }
+func (c *PoolCache[T]) Put(obj *T) error { return c.engine.Put(unsafe.Pointer(obj)) }
 
 // Close gives the idle objects back to the heap. Those that are out stay live. It
 // fails only if it finds damage, and the PoolCache is closed even then.
-func (c *PoolCache[T]) Close() error { return c.core.Close() }
+func (c *PoolCache[T]) Close() error { return c.engine.Close() }

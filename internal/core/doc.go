@@ -10,7 +10,7 @@
 //
 // # Locks
 //
-// The order is: a pool's, the gate, the sanitizer's, the cache set's, a depot's, the
+// The order is: the gate, the sanitizer's, the cache set's, a depot's, the
 // page heap's. No user's function is called with any of them held. A call therefore
 // collects the faults that it finds, and tells OnFault as its last step.
 package core

@@ -4,7 +4,6 @@ package core
 
 import (
 	"runtime"
-	"unsafe"
 
 	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/cache"
@@ -61,7 +60,7 @@ func (h *Heap) pushSmall(l *cache.Local, class depot.Class, start uintptr, owner
 
 // AllocRaw returns n bytes that may hold anything.
 func (h *Heap) AllocRaw(n int) ([]byte, error) {
-	caches := &h.caches // a nil heap must panic before the pin, where it would be fatal
+	caches := &h.caches // a nil receiver must panic before the pin, where it would be fatal
 	id := proc.Pin()
 	if uint(id) < proc.Max {
 		if l := caches.Of(id); l != nil {
@@ -100,7 +99,7 @@ func (h *Heap) AllocRaw(n int) ([]byte, error) {
 
 // Alloc returns n zeroed bytes.
 func (h *Heap) Alloc(n int) ([]byte, error) {
-	caches := &h.caches // a nil heap must panic before the pin, where it would be fatal
+	caches := &h.caches // a nil receiver must panic before the pin, where it would be fatal
 	id := proc.Pin()
 	if uint(id) < proc.Max {
 		if l := caches.Of(id); l != nil {
@@ -143,7 +142,7 @@ func (h *Heap) Free(b []byte) error {
 	if sizeHint == 0 {
 		return nil
 	}
-	caches := &h.caches // a nil heap must panic before the pin, where it would be fatal
+	caches := &h.caches // a nil receiver must panic before the pin, where it would be fatal
 	id := proc.Pin()
 	if uint(id) < proc.Max {
 		if l := caches.Of(id); l != nil {
@@ -212,7 +211,7 @@ func (h *Heap) allocAligned(n, align int) ([]byte, error) {
 	case uint(n-1) < depot.MaxLarge:
 		class, state = h.place(&request{n: n, align: align, owner: header.Live})
 	}
-	caches := &h.caches // a nil heap must panic before the pin, where it would be fatal
+	caches := &h.caches // a nil receiver must panic before the pin, where it would be fatal
 	id := proc.Pin()
 	if uint(id) < proc.Max {
 		if l := caches.Of(id); l != nil {
@@ -351,232 +350,4 @@ func (c *Cache) Free(b []byte) error {
 	}
 	l.Busy.Exit()
 	return c.freeSlow(release{addr: addr, sizeHint: sizeHint, owner: header.Live})
-}
-
-// Get returns a zeroed object.
-func (p *Pool) Get() (unsafe.Pointer, error) {
-	caches := &p.heap.caches // a nil heap must panic before the pin, where it would be fatal
-	id := proc.Pin()
-	if uint(id) < proc.Max {
-		if l := caches.Of(id); l != nil {
-			if l.Busy.Enter(); l.Open() {
-				if uint(id) < uint(len(p.shards)) {
-					s := &p.shards[id]
-					size := p.size
-					bin := l.Bin(p.class)
-					if bin.Ready() && s.spare > 0 && l.Unsampled(size) && header.Of(bin.Top()).State(l.Key) == header.Free {
-						addr := bin.Top()
-						header.Of(addr).Claim(header.Free, p.owner, size)
-						l.Pop(bin, size)
-						s.spare--
-						s.gets++
-						l.Busy.Exit()
-						proc.Unpin(id)
-						return zeroed(addr, size), nil
-					}
-				}
-			}
-			l.Busy.Exit()
-		}
-	}
-	proc.Unpin(id)
-	if p.quota != nil {
-		return p.getCapped()
-	}
-	return p.getSlow(route{})
-}
-
-// Put gives back an object from Get.
-func (p *Pool) Put(obj unsafe.Pointer) error {
-	addr := uintptr(obj)
-	caches := &p.heap.caches // a nil heap must panic before the pin, where it would be fatal
-	id := proc.Pin()
-	if uint(id) < proc.Max {
-		if l := caches.Of(id); l != nil {
-			if l.Busy.Enter(); l.Open() {
-				if uint(id) < uint(len(p.shards)) {
-					s := &p.shards[id]
-					if leaf := p.heap.pages.Probe(addr); s.spare < s.room && leaf != nil && leaf.Covers(addr) {
-						if bin := l.Bin(p.class); bin.HasRoom() && depot.Class(leaf.Class(addr)) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner {
-							size := header.Of(addr).Len()
-							header.Of(addr).Mark(p.owner, header.Free)
-							l.Push(bin, addr, size)
-							s.spare++
-							l.Busy.Exit()
-							proc.Unpin(id)
-							return nil
-						}
-					}
-				}
-			}
-			l.Busy.Exit()
-		}
-	}
-	proc.Unpin(id)
-	if p.quota != nil {
-		return p.putCapped(obj)
-	}
-	return p.putSlow(route{}, obj)
-}
-
-// getCapped is Get for a pool with a capacity.
-func (p *Pool) getCapped() (unsafe.Pointer, error) {
-	caches := &p.heap.caches // a nil heap must panic before the pin, where it would be fatal
-	id := proc.Pin()
-	if uint(id) < proc.Max {
-		if l := caches.Of(id); l != nil {
-			if l.Busy.Enter(); l.Open() {
-				if uint(id) < uint(len(p.shards)) {
-					s := &p.shards[id]
-					size := p.size
-					bin := l.Bin(p.class)
-					if bin.Ready() && l.Unsampled(size) && header.Of(bin.Top()).State(l.Key) == header.Free && s.tray.tryTake() {
-						addr := bin.Top()
-						header.Of(addr).Claim(header.Free, p.owner, size)
-						l.Pop(bin, size)
-						s.gets++
-						l.Busy.Exit()
-						proc.Unpin(id)
-						return zeroed(addr, size), nil
-					}
-				}
-			}
-			l.Busy.Exit()
-		}
-	}
-	proc.Unpin(id)
-	return p.getSlow(route{})
-}
-
-// putCapped is Put for a pool with a capacity.
-func (p *Pool) putCapped(obj unsafe.Pointer) error {
-	addr := uintptr(obj)
-	caches := &p.heap.caches // a nil heap must panic before the pin, where it would be fatal
-	id := proc.Pin()
-	if uint(id) < proc.Max {
-		if l := caches.Of(id); l != nil {
-			if l.Busy.Enter(); l.Open() {
-				if uint(id) < uint(len(p.shards)) {
-					s := &p.shards[id]
-					if leaf := p.heap.pages.Probe(addr); leaf != nil && leaf.Covers(addr) {
-						if bin := l.Bin(p.class); bin.HasRoom() && depot.Class(leaf.Class(addr)) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner {
-							size := header.Of(addr).Len()
-							header.Of(addr).Mark(p.owner, header.Free)
-							l.Push(bin, addr, size)
-							s.tray.gives.Add(1)
-							l.Busy.Exit()
-							proc.Unpin(id)
-							return nil
-						}
-					}
-				}
-			}
-			l.Busy.Exit()
-		}
-	}
-	proc.Unpin(id)
-	return p.putSlow(route{}, obj)
-}
-
-// Get returns a zeroed object.
-func (c *PoolCache) Get() (unsafe.Pointer, error) {
-	p := c.pool
-	l := c.local
-	if l.Busy.Enter(); l.Open() {
-		{
-			s := c.shard
-			size := p.size
-			bin := l.Bin(p.class)
-			if bin.Ready() && s.spare > 0 && l.Unsampled(size) && header.Of(bin.Top()).State(l.Key) == header.Free {
-				addr := bin.Top()
-				header.Of(addr).Claim(header.Free, p.owner, size)
-				l.Pop(bin, size)
-				s.spare--
-				s.gets++
-				l.Busy.Exit()
-				runtime.KeepAlive(c)
-				return zeroed(addr, size), nil
-			}
-		}
-	}
-	l.Busy.Exit()
-	if p.quota != nil {
-		return c.getCapped()
-	}
-	return c.getSlow()
-}
-
-// Put gives back an object from Get.
-func (c *PoolCache) Put(obj unsafe.Pointer) error {
-	addr, p := uintptr(obj), c.pool
-	l := c.local
-	if l.Busy.Enter(); l.Open() {
-		{
-			s := c.shard
-			if leaf := p.heap.pages.Probe(addr); s.spare < s.room && leaf != nil && leaf.Covers(addr) {
-				if bin := l.Bin(p.class); bin.HasRoom() && depot.Class(leaf.Class(addr)) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner {
-					size := header.Of(addr).Len()
-					header.Of(addr).Mark(p.owner, header.Free)
-					l.Push(bin, addr, size)
-					s.spare++
-					l.Busy.Exit()
-					runtime.KeepAlive(c)
-					return nil
-				}
-			}
-		}
-	}
-	l.Busy.Exit()
-	if p.quota != nil {
-		return c.putCapped(obj)
-	}
-	return c.putSlow(obj)
-}
-
-// getCapped is Get for a pool with a capacity.
-func (c *PoolCache) getCapped() (unsafe.Pointer, error) {
-	p := c.pool
-	l := c.local
-	if l.Busy.Enter(); l.Open() {
-		{
-			s := c.shard
-			size := p.size
-			bin := l.Bin(p.class)
-			if bin.Ready() && l.Unsampled(size) && header.Of(bin.Top()).State(l.Key) == header.Free && s.tray.tryTake() {
-				addr := bin.Top()
-				header.Of(addr).Claim(header.Free, p.owner, size)
-				l.Pop(bin, size)
-				s.gets++
-				l.Busy.Exit()
-				runtime.KeepAlive(c)
-				return zeroed(addr, size), nil
-			}
-		}
-	}
-	l.Busy.Exit()
-	return c.getSlow()
-}
-
-// putCapped is Put for a pool with a capacity.
-func (c *PoolCache) putCapped(obj unsafe.Pointer) error {
-	addr, p := uintptr(obj), c.pool
-	l := c.local
-	if l.Busy.Enter(); l.Open() {
-		{
-			s := c.shard
-			if leaf := p.heap.pages.Probe(addr); leaf != nil && leaf.Covers(addr) {
-				if bin := l.Bin(p.class); bin.HasRoom() && depot.Class(leaf.Class(addr)) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner {
-					size := header.Of(addr).Len()
-					header.Of(addr).Mark(p.owner, header.Free)
-					l.Push(bin, addr, size)
-					s.tray.gives.Add(1)
-					l.Busy.Exit()
-					runtime.KeepAlive(c)
-					return nil
-				}
-			}
-		}
-	}
-	l.Busy.Exit()
-	return c.putSlow(obj)
 }

@@ -34,7 +34,7 @@ type Heap struct {
 	idler    idler
 	fallback fallback.Table
 	faults   faultLog
-	pools    poolNumbers
+	owners   ownerNumbers
 }
 
 // openHeaps keeps each heap, and so its fallback blocks, alive until Close. A

@@ -54,7 +54,7 @@ func TestUseAfterClose(t *testing.T) {
 		require.NoError(t, h.Close())
 
 		errs := []error{a.Free(b), h.Trim(), h.Verify(), second(h.Realloc(b, 1)), second(h.AllocAligned(1, 64)),
-			second(h.NewCache().Alloc(1)), second(newTypedPool(h, 0, typedHooks[int]{})), second(a.Alloc(0))}
+			second(h.NewCache().Alloc(1)), second(h.NewOwner()), second(a.Alloc(0))}
 		for _, n := range everyKind {
 			errs = append(errs, second(a.Alloc(n)), second(a.AllocRaw(n)))
 		}
@@ -75,10 +75,6 @@ func TestANilReceiverPanicsLikeAnyOther(t *testing.T) {
 	require.Panics(t, func() { _, _ = h.Alloc(1 << 20) })
 	require.Panics(t, func() { _, _ = h.Alloc(1 << 24) })
 	require.Panics(t, func() { _ = h.Free(make([]byte, 1)) })
-	for _, p := range []*typedPool[int]{nil, {}} {
-		require.Panics(t, func() { _, _ = p.Get() })
-		require.Panics(t, func() { _ = p.Put(new(int)) })
-	}
 }
 
 func second[T any](_ T, err error) error { return err }

@@ -20,17 +20,17 @@ func TestFastPathsInlineTheirHelpers(t *testing.T) {
 		t.Skip(err)
 	}
 	t.Parallel()
-	listing, err := exec.Command("go", "build", "-gcflags=-S", ".", "./testdata/fastpaths").CombinedOutput()
+	listing, err := exec.Command("go", "build", "-gcflags=-S", ".", "../pool", "./testdata/fastpaths").CombinedOutput()
 	require.NoError(t, err, "%s", listing)
 
-	const helpers = `^runtime\.(procPin|procUnpin|memclr|morestack|panic|gcWriteBarrier)|Slow$|\.(PopRun|PushRun|borrow|pushAny|getCapped|putCapped)$`
+	const helpers = `^runtime\.(procPin|procUnpin|memclr|morestack|panic|gcWriteBarrier)|Slow$|\.(PopRun|PushRun|borrow|pushAny)$|quota\.\(\*Counter\)\.Give$`
 	call := regexp.MustCompile(`\tCALL\t(\S+)\(SB\)`)
 	for name, allowed := range map[string]string{
 		`core\.\(\*Heap\)\.Alloc(Raw)?`: helpers, `core\.\(\*Heap\)\.Free`: helpers,
 		`core\.\(\*Cache\)\.Alloc(Raw)?`: helpers, `core\.\(\*Cache\)\.Free`: helpers,
-		`core\.\(\*Pool\)\.Get`: helpers, `core\.\(\*Pool\)\.Put`: helpers,
-		`core\.\(\*PoolCache\)\.Get`: helpers, `core\.\(\*PoolCache\)\.Put`: helpers,
-		`fastpaths\.Use`: `/core\.|^runtime\.morestack`,
+		`pool\.\(\*Pool\)\.Get`: helpers, `pool\.\(\*Pool\)\.Put`: helpers,
+		`pool\.\(\*Cache\)\.Get`: helpers, `pool\.\(\*Cache\)\.Put`: helpers,
+		`fastpaths\.Use`: `/(core|pool)\.|^runtime\.morestack`,
 	} {
 		body := regexp.MustCompile(`(?m)^\S+/` + name + ` STEXT.*\n(\t.*\n)+`).Find(listing)
 		calls := call.FindAllSubmatch(body, -1)

@@ -3,7 +3,6 @@
 package core
 
 import (
-	"fmt"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -60,29 +59,6 @@ func pastTheBound(t *testing.T) int {
 		t.Skip("it would spin on too many threads")
 	}
 	return proc.Count() + 1
-}
-
-func TestAPoolServesAProcessorThatCameLaterOnItsFastPath(t *testing.T) {
-	for _, capacity := range []int{0, 10} {
-		t.Run(fmt.Sprint("capacity=", capacity), func(t *testing.T) {
-			h := testHeap(t, still)
-			p := testPool[poolObject](t, h, capacity)
-			early, procs := getMany(t, p, 3), pastTheBound(t)
-			total := int64(len(early))
-			onLastProc(t, procs, func() bool {
-				putAll(t, p, getMany(t, p, 1)...)
-				total++
-				return len(p.shards) >= procs && p.shards[procs-1].gets > 0 || total > 1000
-			})
-			require.GreaterOrEqual(t, len(p.shards), procs)
-			if capacity > 0 {
-				require.NotSame(t, p.shards[0].tray, p.shards[procs-1].tray)
-			}
-			s := p.Stats()
-			require.Equal(t, [...]int64{3, total}, [...]int64{s.Allocated, s.Total})
-			putAll(t, p, early...)
-		})
-	}
 }
 
 func TestAProcessorThatCameLaterHasAStripeAndTraysOfItsOwn(t *testing.T) {

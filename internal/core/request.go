@@ -1,8 +1,6 @@
 package core
 
 import (
-	"unsafe"
-
 	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/cache"
 	"github.com/offheap/offheap/internal/depot"
@@ -72,22 +70,4 @@ func block(addr uintptr, n int, zero bool) []byte {
 		mem.Zero(b)
 	}
 	return b
-}
-
-// zeroed clears the first n bytes of the slab block at addr, and returns it. A short one is
-// cleared without a call, in stores that its class has room for.
-func zeroed(addr uintptr, n int) unsafe.Pointer {
-	p := mem.Pointer(addr)
-	switch {
-	case n <= 16:
-		*(*[16]byte)(p) = [16]byte{}
-	case n <= 32:
-		*(*[32]byte)(p) = [32]byte{}
-	case n <= 64:
-		*(*[48]byte)(p) = [48]byte{}
-		*(*[16]byte)(unsafe.Add(p, n-16)) = [16]byte{}
-	default:
-		clear(unsafe.Slice((*byte)(p), n))
-	}
-	return p
 }

@@ -8,9 +8,11 @@ import (
 )
 
 func TestTheFastPathsAreUpToDate(t *testing.T) {
-	want, err := generate()
-	require.NoError(t, err)
-	got, err := os.ReadFile("../../fastpath_gen.go")
-	require.NoError(t, err)
-	require.Equal(t, string(want), string(got), "run go generate")
+	for name, file := range outputs {
+		want, err := generate(name)
+		require.NoError(t, err)
+		got, err := os.ReadFile("../../" + file)
+		require.NoError(t, err)
+		require.Equal(t, string(want), string(got), "run go generate")
+	}
 }

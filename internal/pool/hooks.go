@@ -1,4 +1,4 @@
-package core
+package pool
 
 import (
 	"fmt"
@@ -9,8 +9,8 @@ import (
 	"github.com/offheap/offheap/debug"
 )
 
-// PoolHooks is offheap.PoolHooks, for untyped objects.
-type PoolHooks struct {
+// Hooks is offheap.PoolHooks, for untyped objects.
+type Hooks struct {
 	Construct func(unsafe.Pointer) error
 	Destroy   func(unsafe.Pointer)
 }
