@@ -10,6 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/offheap/offheap/bench/internal/figures"
 	"github.com/offheap/offheap/internal/rss"
 )
 
@@ -18,18 +19,18 @@ import (
 // fastcache keeps its chunks for reuse, so run it first or alone.
 func BenchmarkOverhead(b *testing.B) {
 	maxBytes := max(scaled(256<<20), fastcacheMinBytes)
-	results, written := samples{}, 2*maxBytes/(keySize+valueSize)
+	results, written := figures.Table{}, 2*maxBytes/(keySize+valueSize)
 	for _, contender := range contenders {
 		before := settledRSS(b)
 		c := contender.open(b, shape{maxBytes, valueSize})
 		fill(c, written)
 		held := countHeld(c, written)
 		grown := float64(settledRSS(b) - before)
-		results.add(contender.name+"-B/entry", grown/float64(held)-keySize-valueSize)
-		results.add(contender.name+"-MiB", grown/(1<<20))
+		results.Add(contender.name, "B/entry", grown/float64(held)-keySize-valueSize)
+		results.Add(contender.name, "rss-bytes", grown)
 		c.close()
 	}
-	results.report(b)
+	results.Report(b)
 }
 
 func settledRSS(b *testing.B) int64 {
@@ -77,9 +78,9 @@ func BenchmarkOverheadByCap(b *testing.B) {
 // BenchmarkCollector reports what a collection has to scan and how long it takes, with
 // caches of two sizes, and the Go allocations of a read and a write.
 func BenchmarkCollector(b *testing.B) {
-	for _, entries := range []int{scaled(300_000), scaled(3_000_000)} {
+	for _, entries := range []int{300_000, 3_000_000} {
 		b.Run(fmt.Sprintf("entries=%d", entries), func(b *testing.B) {
-			results := samples{}
+			entries, results := scaled(entries), figures.Table{}
 			for _, contender := range contenders {
 				settledRSS(b)
 				before := scannable()
@@ -88,17 +89,17 @@ func BenchmarkCollector(b *testing.B) {
 				for range 3 {
 					start := time.Now()
 					runtime.GC()
-					results.add(contender.name+"-GC-ms", time.Since(start).Seconds()*1000)
+					results.Add(contender.name, "gc-ns", float64(time.Since(start)))
 				}
-				results.add(contender.name+"-scan-KiB", (scannable()-before)/1024)
+				results.Add(contender.name, "scan-bytes", scannable()-before)
 				key, buf := new(keyBuffer).key(1), make([]byte, valueSize)
-				results.add(contender.name+"-allocs", testing.AllocsPerRun(1000, func() {
+				results.Add(contender.name, "pair-allocs", testing.AllocsPerRun(1000, func() {
 					c.set(key, buf)
 					c.get(key, buf)
 				}))
 				c.close()
 			}
-			results.report(b)
+			results.Report(b)
 		})
 	}
 }

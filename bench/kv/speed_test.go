@@ -1,16 +1,20 @@
 package kv
 
 import (
+	"flag"
 	"fmt"
 	"runtime"
 	"slices"
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/offheap/offheap/bench/internal/figures"
 )
 
-// BenchmarkZipf makes nine reads to a write on 5 million entries, which all fit. The
-// contenders take turns, in 25 rounds.
+var entriesFlag = flag.Int("entries", 1_000_000, "how many entries each cache holds in the Zipf benchmarks")
+
+// BenchmarkZipf makes nine reads to a write on entries that all fit. The contenders take turns.
 func BenchmarkZipf(b *testing.B) { zipf(b, offGoHeap) }
 
 // BenchmarkZipfOthers adds kv on huge pages, and otter. That is kept apart from bigcache,
@@ -20,41 +24,41 @@ func BenchmarkZipfOthers(b *testing.B) {
 }
 
 func zipf(b *testing.B, contenders []contender) {
-	const rounds = 25
-	entries, perRound := scaled(5_000_000), scaled(100_000)
-	requests := zipfKeys(1, entries, 3*rounds*perRound)
+	const turns, roomPerEntry = 3, 215
+	entries := scaled(*entriesFlag)
+	requests := zipfKeys(1, entries, 3*turns*scaled(100_000))
 	caches := make([]cache, len(contenders))
 	for i, contender := range contenders {
-		caches[i] = contender.open(b, shape{max(scaled(1<<30), fastcacheMinBytes), valueSize})
+		caches[i] = contender.open(b, shape{max(roomPerEntry*entries, fastcacheMinBytes), valueSize})
 		defer caches[i].close()
 		fill(caches[i], entries)
 	}
 	runtime.GC()
 
-	takeTurns(b, contenders, caches, requests, rounds, 10)
+	takeTurns(b, contenders, caches, requests, turns, 10)
 }
 
-// takeTurns times each cache on one goroutine and on two, round by round, and uses up the
+// takeTurns times each cache on one goroutine and on two, turn by turn, and uses up the
 // requests. One in every writeEvery is a write, as is each that misses; with 0, only those are.
-func takeTurns(b *testing.B, contenders []contender, caches []cache, requests []keyBuffer, rounds, writeEvery int) {
-	results, perRound := samples{}, len(requests)/rounds/3
-	for range rounds {
+func takeTurns(b *testing.B, contenders []contender, caches []cache, requests []keyBuffer, turns, writeEvery int) {
+	results, perTurn := figures.Table{}, len(requests)/turns/3
+	for range turns {
 		for goroutines := 1; goroutines <= 2; goroutines++ {
-			turn := requests[:goroutines*perRound]
+			turn := requests[:goroutines*perTurn]
 			requests = requests[len(turn):]
 			for i, c := range caches {
 				var wg sync.WaitGroup
 				start := time.Now()
-				for keys := range slices.Chunk(turn, perRound) {
+				for keys := range slices.Chunk(turn, perTurn) {
 					wg.Go(func() { readMostly(c, keys, writeEvery) })
 				}
 				wg.Wait()
-				metric := fmt.Sprintf("%s-ns/op-on-%d", contenders[i].name, goroutines)
-				results.add(metric, float64(time.Since(start))/float64(len(turn)))
+				perCall := float64(time.Since(start)) / float64(len(turn))
+				results.Add(contenders[i].name, fmt.Sprintf("on-%d-ns", goroutines), perCall)
 			}
 		}
 	}
-	results.report(b)
+	results.Report(b)
 }
 
 func readMostly(c cache, keys []keyBuffer, writeEvery int) {
@@ -79,22 +83,34 @@ var (
 // BenchmarkHot works on keys so few that the processor's caches hold them, so that locks and
 // shared writes show. fastcache takes 32 MiB even where it is told less.
 func BenchmarkHot(b *testing.B) {
-	const rounds = 21
+	const turns = 3
 	for _, work := range hotWork {
 		for _, writeEvery := range []int{0, 4} {
 			b.Run(fmt.Sprintf("keys=%d/MiB=%d/writeEvery=%d", work.keys, work.mib, writeEvery), func(b *testing.B) {
-				requests := zipfKeys(1, work.keys, 3*rounds*scaled(200_000))
+				requests := zipfKeys(1, work.keys, 3*turns*scaled(100_000))
 				caches := make([]cache, len(hotContenders))
 				for i, contender := range hotContenders {
 					caches[i] = contender.open(b, shape{work.mib << 20, valueSize})
 					defer caches[i].close()
 					fill(caches[i], work.keys)
-					readMostly(caches[i], requests[:len(requests)/rounds], writeEvery)
+					if writeEvery > 0 && contender.name == "fastcache" {
+						wrapAround(caches[i], work.keys, max(work.mib<<20, fastcacheMinBytes))
+					}
+					readMostly(caches[i], requests[:len(requests)/turns], writeEvery)
 				}
 				runtime.GC()
-				takeTurns(b, hotContenders, caches, requests, rounds, writeEvery)
+				takeTurns(b, hotContenders, caches, requests, turns, writeEvery)
 			})
 		}
+	}
+}
+
+// wrapAround overwrites the keys until maxBytes have been written. fastcache appends each write
+// to a ring, and would otherwise be timed while it faults the ring in.
+func wrapAround(c cache, keys, maxBytes int) {
+	key, value := new(keyBuffer), make([]byte, valueSize)
+	for i := range scaled(maxBytes) / (keySize + valueSize) {
+		c.set(key.key(uint32(i%keys)), value)
 	}
 }
 
@@ -102,33 +118,33 @@ func BenchmarkHot(b *testing.B) {
 // trace over ten times as many keys as fit, and set on each miss. The figures include a
 // reading of the clock.
 func BenchmarkFullSet(b *testing.B) {
-	const rounds, warmups = 9, 3
-	maxBytes, perRound := max(scaled(128<<20), fastcacheMinBytes), scaled(200_000)
+	const turns, warmups = 3, 3
+	maxBytes, perTurn := max(scaled(128<<20), fastcacheMinBytes), scaled(200_000)
 	entries := maxBytes / (keySize + valueSize)
-	keys := zipfKeys(1, 10*entries, (warmups+rounds)*perRound)
-	results := samples{}
+	keys := zipfKeys(1, 10*entries, (warmups+turns)*perTurn)
+	results := figures.Table{}
 	for _, group := range [][]contender{offGoHeap, onGoHeap} {
 		caches := make([]cache, len(group))
 		for i, contender := range group {
 			caches[i] = contender.open(b, shape{maxBytes, valueSize})
 			fill(caches[i], entries+entries/4)
-			timeSets(caches[i], keys[:warmups*perRound])
+			timeSets(caches[i], keys[:warmups*perTurn])
 		}
 		runtime.GC()
-		for round := warmups; round < warmups+rounds; round++ {
+		for turn := warmups; turn < warmups+turns; turn++ {
 			for i, c := range caches {
-				times := timeSets(c, keys[round*perRound:][:perRound])
-				results.add(group[i].name+"-p50-ns", float64(times[len(times)/2]))
-				results.add(group[i].name+"-mean-ns", mean(times))
-				results.add(group[i].name+"-p99.9-ns", float64(times[len(times)*999/1000]))
-				results.add(group[i].name+"-max-ns", float64(times[len(times)-1]))
+				times := timeSets(c, keys[turn*perTurn:][:perTurn])
+				results.Add(group[i].name, "p50-ns", float64(times[len(times)/2]))
+				results.Add(group[i].name, "mean-ns", mean(times))
+				results.Add(group[i].name, "p99.9-ns", float64(times[len(times)*999/1000]))
+				results.Add(group[i].name, "max-ns", float64(times[len(times)-1]))
 			}
 		}
 		for _, c := range caches {
 			c.close()
 		}
 	}
-	results.report(b)
+	results.Report(b)
 }
 
 // timeSets returns the time of each Set, in rising order.

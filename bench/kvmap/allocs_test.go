@@ -7,7 +7,7 @@ import "testing"
 func BenchmarkAllocs(b *testing.B) {
 	const entries = 1000
 	for _, c := range allContenders() {
-		b.Run(c.name, func(b *testing.B) {
+		b.Run("impl="+c.name, func(b *testing.B) {
 			s := c.open(b, entries)
 			defer s.release()
 			writeAll(s, entries, 0)

@@ -10,14 +10,14 @@ import (
 // BenchmarkAlone gives each contender a process, so that none pays for another's heap. It fills
 // the map, overwrites every entry twice, and reports:
 //
-//   - churn-RSS-MiB, the highest rise in resident memory while overwriting.
-//   - held-MiB, which for kv is the rise in resident memory once Go's garbage is gone. For a
+//   - churn-rss-bytes, the highest rise in resident memory while overwriting.
+//   - held-bytes, which for kv is the rise in resident memory once Go's garbage is gone. For a
 //     peer it is only the live bytes of Go's heap, without the room that the collector needs.
-//   - GC-ms, the time of a full collection.
+//   - gc-ns, the time of a full collection.
 //   - The cost of nine reads to a write, from measureMixed.
 func BenchmarkAlone(b *testing.B) {
 	for _, c := range allContenders() {
-		b.Run(c.name, func(b *testing.B) { isolated(b, func() { measureAlone(b, c) }) })
+		b.Run("impl="+c.name, func(b *testing.B) { isolated(b, func() { measureAlone(b, c) }) })
 	}
 }
 
@@ -33,24 +33,21 @@ func measureAlone(b *testing.B, c contender) {
 		writeAll(s, entries, 1)
 		writeAll(s, entries, 2)
 	})
-	results.add("churn-RSS-MiB", (peak-rssBefore)/mib)
+	results.add("churn-rss-bytes", peak-rssBefore)
 
-	runtime.GC() // so that the timed ones have no garbage to sweep
-	var collectionCPU []float64
-	for range 3 {
-		start, cpu := time.Now(), processCPU(b)
-		runtime.GC()
-		results.add("GC-ms", time.Since(start).Seconds()*1000)
-		collectionCPU = append(collectionCPU, float64(processCPU(b)-cpu))
-	}
+	runtime.GC() // so that the timed one has no garbage to sweep
+	start, cpu := time.Now(), processCPU(b)
+	runtime.GC()
+	results.add("gc-ns", float64(time.Since(start)))
+	collectionCPU := float64(processCPU(b) - cpu)
 
 	if c.name == kvMap.name {
 		debug.FreeOSMemory()
-		results.add("held-MiB", (resident(b)-rssBefore)/mib)
+		results.add("held-bytes", resident(b)-rssBefore)
 	} else {
-		results.add("held-MiB", (runtimeMetric(liveBytes)-liveBefore)/mib)
+		results.add("held-bytes", runtimeMetric(liveBytes)-liveBefore)
 	}
 
-	measureMixed(b, s, median(collectionCPU), results)
+	measureMixed(b, s, collectionCPU, results)
 	results.report(b)
 }

@@ -28,7 +28,7 @@ type contender struct {
 }
 
 var (
-	kvMap     = contender{"kv", openKV}
+	kvMap     = contender{"kvmap", openKV}
 	xsyncs    = []contender{{"xsyncptr", openXsyncOfPointers}, {"xsyncval", openXsyncOfValues}}
 	standard  = []contender{{"syncmap", openSyncMap}, {"mapptr", openMapOfPointers}, {"mapval", openMapOfValues}}
 	bigcaches = []contender{{"bigjson", openBigcacheWithJSON}, {"bigproto", openBigcacheWithProtobuf}}

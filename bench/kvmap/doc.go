@@ -1,5 +1,6 @@
 // Package kvmap measures kv.Map beside xsync.Map, sync.Map, a locked built-in map, and
-// bigcache with JSON and with protobuf. Give its benchmarks -benchtime 1x:
+// bigcache with JSON and with protobuf. ../cmd/report records the results for docs/map.md.
+// To run the benchmarks by hand, give them -benchtime 1x:
 //
 //	go test ./kvmap -run NONE -bench . -benchtime 1x
 //	go test ./kvmap -run NONE -bench Alone -benchtime 1x -collections 3

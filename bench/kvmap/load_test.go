@@ -9,36 +9,34 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/offheap/offheap/bench/internal/figures"
 )
 
 // BenchmarkLoad restores a map from a snapshot in memory, and decodes the same records with
 // gob into a built-in map. Each starts with no spare memory, as a new process does.
 func BenchmarkLoad(b *testing.B) {
-	entries, rounds := entryCount(), 3
-	if entries > 1_000_000 {
-		rounds = 1
-	}
+	entries := entryCount()
 	snapshot, gobbed := encodeBoth(b, entries)
-	results := samples{}
-	results.add("kv-file-MiB", float64(len(snapshot))/mib)
-	results.add("gob-file-MiB", float64(len(gobbed))/mib)
+	results := figures.Table{}
+	results.Add(kvMap.name, "file-bytes", float64(len(snapshot)))
+	results.Add("gob", "file-bytes", float64(len(gobbed)))
 	timed := func(name string, load func() error) {
 		debug.FreeOSMemory()
 		start := time.Now()
 		require.NoError(b, load())
-		results.add(name+"-ms", time.Since(start).Seconds()*1000)
+		results.Add(name, "load-ns", float64(time.Since(start)))
 	}
-	for range rounds {
-		m, closeBoth := newKV(b)
-		timed("kv", func() error { return m.Load(bytes.NewReader(snapshot)) })
-		require.Equal(b, entries, m.Len())
-		closeBoth()
 
-		builtin := make(map[string]record, entries)
-		timed("gob", func() error { return gob.NewDecoder(bytes.NewReader(gobbed)).Decode(&builtin) })
-		require.Equal(b, entries, len(builtin))
-	}
-	results.report(b)
+	m, closeBoth := newKV(b)
+	timed(kvMap.name, func() error { return m.Load(bytes.NewReader(snapshot)) })
+	require.Equal(b, entries, m.Len())
+	closeBoth()
+
+	builtin := make(map[string]record, entries)
+	timed("gob", func() error { return gob.NewDecoder(bytes.NewReader(gobbed)).Decode(&builtin) })
+	require.Equal(b, entries, len(builtin))
+	results.Report(b)
 }
 
 func encodeBoth(b *testing.B, entries int) (snapshot, gobbed []byte) {

@@ -6,12 +6,14 @@ import (
 	"runtime"
 	"testing"
 	"time"
+
+	"github.com/offheap/offheap/bench/internal/figures"
 )
 
 // BenchmarkRead reads three fields of random entries, on one goroutine and on two. Its figures
 // are the time that passed, divided by the calls of all goroutines.
 //
-// kv takes turns with one group of peers at a time, so compare figures within a line. Calls
+// kv takes turns with one group of peers at a time, so compare figures within a group. Calls
 // that allocate, which are Get and bigcache's, never share a process's heap with a Go map,
 // which they would pay for collecting. Load is both View and Get for a Go map, and protobuf
 // decodes the whole record for either.
@@ -19,45 +21,45 @@ func BenchmarkRead(b *testing.B) {
 	ours := kvMap.open(b, entryCount())
 	defer ours.release()
 	writeAll(ours, entryCount(), 0)
-	view, get := reader{"kv-view", ours.view}, reader{"kv-get", ours.get}
+	view, get := reader{kvMap.name, "view", ours.view}, reader{kvMap.name, "get", ours.get}
 
-	b.Run("xsync", func(b *testing.B) { readBeside(b, xsyncs, view) })
-	b.Run("standard", func(b *testing.B) { readBeside(b, standard, view) })
-	b.Run("bigcache", func(b *testing.B) { readBeside(b, bigcaches, view, get) })
+	b.Run("peers=xsync", func(b *testing.B) { readBeside(b, xsyncs, view) })
+	b.Run("peers=standard", func(b *testing.B) { readBeside(b, standard, view) })
+	b.Run("peers=bigcache", func(b *testing.B) { readBeside(b, bigcaches, view, get) })
 }
 
 type reader struct {
-	name string
-	read func(key string) int
+	contender, call string
+	read            func(key string) int
 }
 
 func readBeside(b *testing.B, peers []contender, readers ...reader) {
-	const rounds = 15
+	const turns = 7
 	runtime.GC() // frees the last group
 	for _, peer := range peers {
 		s := peer.open(b, entryCount())
 		defer s.release()
 		writeAll(s, entryCount(), 0)
-		readers = append(readers, reader{peer.name + "-view", s.view})
+		readers = append(readers, reader{peer.name, "view", s.view})
 		if s.get != nil {
-			readers = append(readers, reader{peer.name + "-get", s.get})
+			readers = append(readers, reader{peer.name, "get", s.get})
 		}
 	}
 	runtime.GC()
 
-	results, random := samples{}, rand.New(rand.NewPCG(1, 1))
+	results, random := figures.Table{}, rand.New(rand.NewPCG(1, 1))
 	keys := make([]keyBuffer, 2*scaled(20_000))
-	for range rounds {
+	for range turns {
 		for n := 1; n <= 2; n++ {
 			for _, r := range readers {
 				for i := range keys { // new ones, or a turn would warm the processor's caches for the next
 					keys[i].key(random.IntN(entryCount()))
 				}
-				results.add(fmt.Sprintf("%s-ns-on-%d", r.name, n), timeReads(r.read, keys[:n*len(keys)/2], n))
+				results.Add(r.contender, fmt.Sprintf("%s-on-%d-ns", r.call, n), timeReads(r.read, keys[:n*len(keys)/2], n))
 			}
 		}
 	}
-	results.report(b)
+	results.Report(b)
 }
 
 // timeReads divides the keys among n goroutines, and returns the nanoseconds for each key.

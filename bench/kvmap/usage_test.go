@@ -8,8 +8,6 @@ import (
 	"github.com/offheap/offheap/internal/rss"
 )
 
-const mib = 1 << 20
-
 const (
 	liveBytes      = "/gc/heap/live:bytes"
 	goalBytes      = "/gc/heap/goal:bytes"
