@@ -23,16 +23,35 @@ const (
 // A binary is the benchmarks built for some of the contenders. Each C allocator
 // needs its own, since it replaces malloc; the Go contenders run in one with none.
 type binary struct {
+	pkg   string   // as in its sections
 	tag   string   // build tag of its C allocator, if it has one
 	next  bool     // built with nextToolchain
 	impls []string // its contenders; nil for all that it has
 	path  string
 }
 
-// chooseBinaries returns the binaries that the options allow. The main one is first.
-func chooseBinaries(opts options, cgo bool) []binary {
+// buildBinaries compiles into dir what the chosen sections need, and returns it by package.
+func buildBinaries(ctx context.Context, opts options, chosen []section, dir string) (map[string][]binary, error) {
+	built := map[string][]binary{}
+	for _, s := range chosen {
+		if built[s.pkg] != nil {
+			continue
+		}
+		cgo := slices.ContainsFunc(chosen, func(other section) bool { return other.pkg == s.pkg && other.cgo })
+		built[s.pkg] = chooseBinaries(opts, s.pkg, cgo)
+		for i := range built[s.pkg] {
+			if err := built[s.pkg][i].build(ctx, dir); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return built, nil
+}
+
+// chooseBinaries returns the binaries of a package that the options allow. The main one is first.
+func chooseBinaries(opts options, pkg string, cgo bool) []binary {
 	var others []binary
-	if opts.next {
+	if opts.next && pkg == "" {
 		others = append(others, binary{next: true, impls: []string{"heap", "arena", "arenapool", "pool", "poolcache", "make", "new"}})
 	}
 	if opts.cgo && cgo {
@@ -42,10 +61,10 @@ func chooseBinaries(opts options, cgo bool) []binary {
 			binary{tag: "cgo_mimalloc", impls: []string{"mimalloc", "mimalloc-c"}})
 	}
 	if opts.impls == "" {
-		return append([]binary{{}}, others...)
+		return append([]binary{{pkg: pkg}}, others...)
 	}
 	wanted := strings.Split(opts.impls, ",")
-	binaries := []binary{{impls: wanted}}
+	binaries := []binary{{pkg: pkg, impls: wanted}}
 	for _, b := range others {
 		if b.impls = slices.DeleteFunc(b.impls, func(impl string) bool { return !slices.Contains(wanted, impl) }); len(b.impls) > 0 {
 			binaries = append(binaries, b)
@@ -55,7 +74,7 @@ func chooseBinaries(opts options, cgo bool) []binary {
 }
 
 func (b *binary) build(ctx context.Context, dir string) error {
-	name, env, advice := cmp.Or(b.tag, "go"), os.Environ(), ""
+	name, env, advice := cmp.Or(b.pkg, b.tag, "go"), os.Environ(), ""
 	if b.next {
 		name, env = nextToolchain, append(env, "GOTOOLCHAIN="+nextToolchain)
 		advice = "-next=false leaves out " + nextLabel
@@ -64,7 +83,7 @@ func (b *binary) build(ctx context.Context, dir string) error {
 	}
 	log.Printf("building for %s", name)
 	b.path = filepath.Join(dir, name+".exe")
-	cmd := exec.CommandContext(ctx, "go", "test", "-c", "-tags="+b.tag, "-o", b.path, ".")
+	cmd := exec.CommandContext(ctx, "go", "test", "-c", "-tags="+b.tag, "-o", b.path, "./"+b.pkg)
 	cmd.Env = env
 	if text, err := cmd.CombinedOutput(); err != nil {
 		return fmt.Errorf("build for %s: %w\n%s%s", name, err, text, advice)

@@ -5,18 +5,41 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"strings"
 )
 
-// A docsDir holds performance.md and, in assetsDir, its charts and raw results.
+// A docsDir holds pages and, in assetsDir, the full tables, the charts and the raw results.
+// A generated block goes into whichever page has the markers for its name.
 type docsDir string
 
 const assetsDir = "performance"
 
-func (d docsDir) page() string                 { return filepath.Join(string(d), "performance.md") }
-func (d docsDir) asset(name string) string     { return filepath.Join(string(d), assetsDir, name) }
+func (d docsDir) path(name string) string      { return filepath.Join(string(d), filepath.FromSlash(name)) }
+func (d docsDir) asset(name string) string     { return d.path(path.Join(assetsDir, name)) }
 func (d docsDir) resultsFile(s section) string { return d.asset(s.name + ".txt") }
+
+// pages returns the text of each page that has a generated block, by its name within d.
+func (d docsDir) pages() (map[string]string, error) {
+	pages := map[string]string{}
+	for _, pattern := range []string{"*.md", assetsDir + "/*.md"} {
+		names, err := fs.Glob(os.DirFS(string(d)), pattern)
+		if err != nil {
+			return nil, err
+		}
+		for _, name := range names {
+			text, err := os.ReadFile(d.path(name))
+			if err != nil {
+				return nil, err
+			}
+			if strings.Contains(string(text), "<!-- begin ") {
+				pages[name] = string(text)
+			}
+		}
+	}
+	return pages, nil
+}
 
 // results returns what is recorded for s, which may be nothing.
 func (d docsDir) results(s section) (*results, error) {
@@ -43,56 +66,87 @@ func (d docsDir) recorded() (map[string]*results, error) {
 	return all, nil
 }
 
-// refresh rewrites the chosen sections of the page, and the summary of all.
-func (d docsDir) refresh(chosen []section, recorded map[string]*results) error {
-	text, err := os.ReadFile(d.page())
-	if err != nil {
-		return err
-	}
-	page, err := splice(string(text), "summary", summaryTable(highlights, recorded))
-	if err != nil {
-		return err
-	}
-	for _, s := range chosen {
-		body, err := d.render(s, recorded[s.name])
-		if err != nil {
-			return err
-		}
-		if page, err = splice(page, s.name, body); err != nil {
-			return err
-		}
-	}
-	return writeFile(d.page(), []byte(page))
+// A block is a generated part of a page. Its text links to the assets by the prefix that it is given.
+type block struct {
+	name string
+	text func(assets string) string
 }
 
-// render writes the charts of s and returns its part of the page.
-func (d docsDir) render(s section, r *results) (string, error) {
+func blocks(recorded map[string]*results) []block {
+	all := []block{
+		{"host-totals", func(string) string { return hostTotals(recorded) }},
+		{"host", func(string) string { return hostTable(recorded) }},
+	}
+	for _, s := range summaries {
+		all = append(all, block{s.name, func(string) string { return s.markdown(recorded) }})
+	}
+	for _, s := range sections {
+		all = append(all, block{s.name, func(assets string) string { return s.markdown(recorded[s.name], assets) }})
+	}
+	return all
+}
+
+// refresh rewrites every block and chart. If a block has no place, it writes nothing.
+func (d docsDir) refresh(recorded map[string]*results) error {
+	files, err := d.pages()
+	if err != nil {
+		return err
+	}
+	for _, b := range blocks(recorded) {
+		if err := b.spliceInto(files); err != nil {
+			return err
+		}
+	}
+	for _, s := range sections {
+		for _, t := range s.tables {
+			if r := recorded[s.name]; t.chart != "" && r.rounds() > 0 {
+				files[path.Join(assetsDir, t.chart+".svg")] = t.svg(r)
+			}
+		}
+	}
+	for name, text := range files {
+		if err := writeFile(d.path(name), []byte(text)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// spliceInto replaces what the pages have between b's markers.
+func (b block) spliceInto(pages map[string]string) error {
+	begin, end := "<!-- begin "+b.name+" -->", "<!-- end "+b.name+" -->"
+	placed := false
+	for name, page := range pages {
+		before, rest, _ := strings.Cut(page, begin)
+		if _, after, found := strings.Cut(rest, end); found {
+			assets := assetsDir + "/"
+			if strings.HasPrefix(name, assets) {
+				assets = ""
+			}
+			pages[name], placed = before+begin+"\n\n"+b.text(assets)+"\n"+end+after, true
+		}
+	}
+	if !placed {
+		return fmt.Errorf("no page has %s followed by %s", begin, end)
+	}
+	return nil
+}
+
+func (s section) markdown(r *results, assets string) string {
 	if r.rounds() == 0 {
-		return "Not measured.\n", nil
+		return fmt.Sprintf("Not recorded. `go run ./cmd/report %s` measures it.\n", s.name)
 	}
 	var out strings.Builder
 	for _, t := range s.tables {
 		if t.chart != "" {
-			if err := writeFile(d.asset(t.chart+".svg"), []byte(t.svg(r))); err != nil {
-				return "", err
-			}
-			fmt.Fprintf(&out, "![%s](%s/%s.svg)\n\n", t.title, assetsDir, t.chart)
+			fmt.Fprintf(&out, "![%s](%s%s.svg)\n\n", t.title, assets, t.chart)
 		}
-		out.WriteString(t.markdown(r) + "\n")
+		if table := t.markdown(r); table != "" {
+			out.WriteString(table + "\n")
+		}
 	}
-	fmt.Fprintf(&out, "`go run ./cmd/report %s`: median of %d; %s. [Raw results](%s/%[1]s.txt).\n", s.name, r.rounds(), r.conditions, assetsDir)
-	return out.String(), nil
-}
-
-// splice replaces what page has between the markers for name.
-func splice(page, name, body string) (string, error) {
-	begin, end := "<!-- begin "+name+" -->", "<!-- end "+name+" -->"
-	before, rest, _ := strings.Cut(page, begin)
-	_, after, found := strings.Cut(rest, end)
-	if !found {
-		return "", fmt.Errorf("performance.md has no %s followed by %s", begin, end)
-	}
-	return before + begin + "\n\n" + body + "\n" + end + after, nil
+	fmt.Fprintf(&out, "`go run ./cmd/report %s`: median of %d; %s.\n%s. [Raw results](%s%[1]s.txt).\n", s.name, r.rounds(), r.conditions, r.tally, assets)
+	return out.String()
 }
 
 func writeFile(path string, data []byte) error {

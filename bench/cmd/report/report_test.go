@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -28,20 +28,23 @@ func parsed(t *testing.T, lines ...string) *results {
 	return r
 }
 
+func thrice(lines ...string) []string { return slices.Repeat(lines, 3) }
+
 func TestVerdicts(t *testing.T) {
-	r := parsed(t,
+	r := parsed(t, append(thrice("B/impl=heap 10 ns/op", "B/impl=make 5 ns/op"), "Once/impl=heap 1 ns/op",
 		"A/impl=heap 10 ns/op", "A/impl=mcache 30 ns/op", "A/impl=modernc-mutex 20 ns/op", "A/impl=mimalloc-c 1 ns/op",
-		"A/impl=heap 20 ns/op", "A/impl=mcache 64 ns/op", // a slow spell, for both
-		"A/impl=heap 20 ns/op", "A/impl=mcache 52 ns/op",
-		"B/impl=heap 10 ns/op", "B/impl=make 5 ns/op")
+		"A/impl=heap 20 ns/op", "A/impl=mcache 64 ns/op", "A/impl=modernc-mutex 40 ns/op", // a slow spell, for all
+		"A/impl=heap 20 ns/op", "A/impl=mcache 52 ns/op", "A/impl=modernc-mutex 40 ns/op")...)
 	a, b := column{"a", timeOf("A")}, column{"b", timeOf("B")}
 	for _, c := range []struct {
 		target target
 		want   string
 	}{
-		{target{"", speedup(a.metric, "heap", "mcache"), atLeast(2.5)}, "3.00x ≥ 2.5x met"},
+		{target{"", speedup(a.metric, "heap", "mcache"), atLeast(2)}, "3.00x ≥ 2x met"},
 		{target{"", speedOver("mcache")(a.metric), atLeast(4)}, "3.00x ≥ 4x MISSED"},
-		{target{"", speedup(a.metric, "heap", "mcache"), atLeast(3.1)}, "3.00x ≥ 3.1x MISSED, within noise"},
+		{target{"", speedup(a.metric, "heap", "mcache"), atLeast(3.1)}, "3.00x ≥ 3.1x within noise"},
+		{target{"", speedup(a.metric, "heap", "mcache"), atLeast(2.9)}, "3.00x ≥ 2.9x within noise"},
+		{target{"", valueOf(timeOf("Once").of("heap")), atMost(9)}, "1.00x ≤ 9x within noise"},
 		{target{"", overBestOf(a.metric, "heap", "mcache", "modernc-mutex"), atLeast(1)}, "2.00x ≥ 1x met (modernc, mutex)"},
 		{target{"", overBestOf(a.metric, "heap", "mcache", "glibc"), atLeast(1)}, "≥ 1x not measured"},
 		{target{"claim", over("heap", "make")(b.metric), atMost(3)}, "2.00x ≤ 3x met claim"},
@@ -56,44 +59,75 @@ func TestVerdicts(t *testing.T) {
 }
 
 func TestSummaryShowsWinsAndLosses(t *testing.T) {
-	recorded := map[string]*results{"s": parsed(t,
-		"A/impl=heap 10 ns/op 1048576 rss-bytes", "A/impl=make 40 ns/op 1050000 rss-bytes",
+	recorded := map[string]*results{"s": parsed(t, thrice(
+		"A/impl=heap 10 ns/op 1048576 rss-bytes", "A/impl=make 40 ns/op 1050000 rss-bytes", "A/impl=syncmap 80 ns/op",
 		"A/impl=mcache 5 ns/op 3145728 rss-bytes", "A/impl=glibc 8 ns/op 2097152 rss-bytes", "A/impl=syncpool 1 ns/op",
-		"A/impl=heap@go1.27 20 ns/op", "A/impl=make@go1.27 4 ns/op",
-		"B/impl=heap 10 ns/op", "B/impl=make 9 ns/op", "B/impl=heap 10 ns/op", "B/impl=make 15 ns/op")}
-	table := summaryTable([]highlight{
-		{"time", "s", timeOf("A").of("heap"), ""},
-		{"named", "s", timeOf("A").of("heap"), "syncpool"},
+		"A/impl=heap@go1.27 20 ns/op", "A/impl=make@go1.27 4 ns/op")...)}
+	table := summary{"", []comparison{againstGo, againstNextGo, againstPeer, againstBest}, []highlight{
+		{"time", "s", timeOf("A").of("heap"), "syncpool"},
 		{"memory", "s", metric{"A", "rss-bytes"}.of("heap"), ""},
 		{"absent", "s", timeOf("C").of("heap"), ""},
-		{"noisy", "s", timeOf("B").of("heap"), ""},
-	}, recorded)
+	}}.markdown(recorded)
 	require.Equal(t, []string{
-		"| time | 10.0 ns | 4.00x faster | **5.00x slower** | **2.00x slower** (mcache) |",
-		"| named | 10.0 ns | 4.00x faster | **5.00x slower** | **10.0x slower** (sync.Pool, one size) |",
-		"| memory | 1.00 MiB | level |  | 2.00x smaller (glibc, cgo) |",
-		"| noisy | 10.0 ns | 1.20x faster, within noise |  |  |",
+		"| time | 10.0 ns | 4.00x faster | **5.00x slower** | **10.0x slower** (sync.Pool, one size) | **2.00x slower** (mcache) |",
+		"| memory | 1.00 MiB | level |  |  | 2.00x smaller (glibc, cgo) |",
 		"",
 	}, strings.Split(table, "\n")[2:])
 }
 
+func TestNoiseIsNeitherAWinNorALoss(t *testing.T) {
+	for _, c := range []struct {
+		rival        []int // in each round, where ours is 100
+		want, winner string
+	}{
+		{[]int{110, 150, 150, 150, 150, 160}, "1.50x faster", "heap"},
+		{[]int{50, 50, 50, 50, 50, 90}, "**2.00x slower**", "make"},
+		{[]int{90, 150, 150, 150, 150, 160}, "within noise, 0.90 to 1.60x", ""},
+		{[]int{100, 150, 150, 150, 150, 160}, "within noise, 1.00 to 1.60x", ""},
+		{[]int{50, 50, 50, 50, 50, 110}, "within noise, 0.50 to 1.10x", ""},
+		{[]int{50, 100, 100, 100, 100, 200}, "within noise, 0.50 to 2.00x", ""},
+		{[]int{99, 100, 100, 100, 100, 101}, "level", ""},
+		{[]int{101, 101, 101, 101, 101, 102}, "level", ""},
+		{[]int{140, 150, 160}, "1.50x faster", "heap"},
+		{[]int{110, 150, 160}, "within noise, 0.84 to 2.27x", ""},
+		{[]int{150, 160}, "too few rounds", ""},
+	} {
+		var lines []string
+		for _, ns := range c.rival {
+			lines = append(lines, "A/impl=heap 100 ns/op", fmt.Sprintf("A/impl=make %d ns/op", ns))
+		}
+		r := parsed(t, lines...)
+		require.Equal(t, c.want, compare(r, timeOf("A").of("heap"), "make"), c.rival)
+		require.Equal(t, c.winner, column{"", timeOf("A")}.winner(r), c.rival)
+	}
+}
+
 // Only the workloads of a section's tables are run.
 func TestHighlightsAreMeasured(t *testing.T) {
-	for _, h := range highlights {
-		chosen, err := choose([]string{h.section})
-		require.NoError(t, err)
-		require.Contains(t, chosen[0].workloads(), h.ours.workload)
+	for _, s := range summaries {
+		for _, h := range s.highlights {
+			chosen, err := choose([]string{h.section})
+			require.NoError(t, err)
+			require.Contains(t, chosen[0].workloads(), h.ours.workload)
+		}
 	}
 }
 
 func TestTableMarksTheWinnerWhoeverItIs(t *testing.T) {
-	r := parsed(t, "A/impl=make 5 ns/op 2097152 rss-bytes", "A/impl=heap 1500 ns/op", "A/impl=heap 2500 ns/op", "B/impl=mcache 1 ns/op")
-	got := table{title: "T", columns: []column{{"Time", timeOf("A")}, {"RSS", metric{"A", "rss-bytes"}}}}.markdown(r)
+	r := parsed(t, append(thrice("A/impl=make 5 ns/op"), "B/impl=make 1 ns/op 2097152 rss-bytes", "C/impl=mcache 1 ns/op",
+		"A/impl=heap 1500 ns/op", "A/impl=heap 2000 ns/op", "A/impl=heap 2500 ns/op")...)
+	got := table{title: "T", columns: []column{{"Time", timeOf("A")}, {"RSS", metric{"B", "rss-bytes"}}}}.markdown(r)
 	require.Equal(t, `| T | Time | RSS |
 | --- | ---: | ---: |
 | Heap | 2.00 µs ±25% |  |
-| make | **5.00 ns** | **2.00 MiB** |
+| make | **5.00 ns** ±0% | 2.00 MiB |
 `, got)
+}
+
+func TestAWideIntervalIsGivenByItsEnds(t *testing.T) {
+	r := parsed(t, "A/impl=heap 1 ns/op 0 m/1000", "A/impl=heap 2 ns/op 0 m/1000", "A/impl=heap 3000 ns/op 7 m/1000")
+	require.Equal(t, "2.00 ns (1.00 ns to 3.00 µs)", column{"", timeOf("A")}.cell(r, "heap"))
+	require.Equal(t, "0.00 (0.00 to 7.00)", column{"", metric{"A", "m/1000"}}.cell(r, "heap"))
 }
 
 func TestChartKeepsNamesAsText(t *testing.T) {
@@ -111,57 +145,99 @@ func TestChartNeverBreaksOurBar(t *testing.T) {
 	require.Less(t, fullScale(parsed(t, append(peers, "A/impl=make 100 ns/op")...).ranking(timeOf("A"))), 100.0)
 }
 
-func TestPublishChangesOnlyTheChosenSections(t *testing.T) {
-	docs := docsDir(t.TempDir())
-	const rest = "prose\n<!-- begin pair -->old pair<!-- end pair -->\n"
-	require.NoError(t, writeFile(docs.page(), []byte("<!-- begin summary --><!-- end summary -->\n<!-- begin exhausted -->stale<!-- end exhausted -->"+rest)))
-	chosen, err := choose([]string{"exhausted"})
-	require.NoError(t, err)
-	require.NoError(t, writeFile(docs.resultsFile(chosen[0]),
-		[]byte(recorded("Exhausted/work=churn/goroutines=2/impl=heap 400 ns/op", "Exhausted/work=churn/goroutines=2/impl=make 100 ns/op"))))
+const projectDocs = docsDir("../../../docs")
 
-	require.NoError(t, publish(docs, chosen))
-	page, err := os.ReadFile(docs.page())
-	require.NoError(t, err)
-	require.Contains(t, string(page), "| A heap that stays in fallback | 400 ns | **4.00x slower** |")
-	require.Contains(t, string(page), "| Heap |  |  |  | 400 ns |")
-	require.NotContains(t, string(page), "stale")
-	require.NotContains(t, string(page), "≤", "targets are not for the page")
-	require.True(t, strings.HasSuffix(string(page), rest))
-
-	others, err := choose([]string{"pair", "churn"})
-	require.NoError(t, err)
-	require.ErrorContains(t, publish(docs, others), "<!-- begin churn -->")
-	after, err := os.ReadFile(docs.page())
-	require.NoError(t, err)
-	require.Equal(t, page, after)
+// copyOfDocs has the project's pages and results.
+func copyOfDocs(t *testing.T) docsDir {
+	dir := t.TempDir()
+	require.NoError(t, os.CopyFS(dir, os.DirFS(string(projectDocs))))
+	return docsDir(dir)
 }
 
-func TestUnknownSectionIsRefused(t *testing.T) {
-	_, err := choose([]string{"pair", "chum"})
-	require.ErrorContains(t, err, `no section "chum"; there are: ageing rss`)
+func pagesOf(t *testing.T, docs docsDir) map[string]string {
+	pages, err := docs.pages()
+	require.NoError(t, err)
+	return pages
 }
 
-func TestSectionsMatchThePageAndTheBenchmarks(t *testing.T) {
-	page, err := os.ReadFile(docsDir("../../../docs").page())
-	require.NoError(t, err)
-	files, err := filepath.Glob("../../*_test.go")
-	require.NoError(t, err)
-	var defined, reported []string
-	for _, file := range files {
-		source, err := os.ReadFile(file)
-		require.NoError(t, err)
-		for _, match := range regexp.MustCompile(`(?m)^func Benchmark(\w+)`).FindAllSubmatch(source, -1) {
-			defined = append(defined, string(match[1]))
-		}
+func TestThePagesShowWhatIsRecorded(t *testing.T) {
+	docs := copyOfDocs(t)
+	require.NoError(t, publish(docs, nil))
+	want := pagesOf(t, docs)
+	for name, page := range pagesOf(t, projectDocs) {
+		require.Equal(t, want[name], page, "run go run ./cmd/report -render")
 	}
-	for _, s := range sections {
-		_, err := splice(string(page), s.name, "")
+}
+
+func TestPublishShowsNewResults(t *testing.T) {
+	docs := copyOfDocs(t)
+	const work = "Exhausted/work=churn/goroutines=2"
+	text := recorded(thrice(work+"/impl=heap 400 ns/op", work+"/impl=make 100 ns/op")...) + tally{3, 2, 1, 1.25, 300_000}.record()
+	require.NoError(t, writeFile(docs.resultsFile(exhaustedSection()), []byte(text)))
+
+	require.NoError(t, publish(docs, []section{exhaustedSection()}))
+	pages := pagesOf(t, docs)
+	require.Contains(t, pages["performance.md"], "| A heap that stays in fallback | 400 ns | **4.00x slower** (make) |")
+	tables := pages["performance/tables.md"]
+	require.Contains(t, tables, "| Heap |  |  |  | 400 ns ±0% |")
+	require.Contains(t, tables, "3 kept, 2 repeated, 1 kept although disturbed. [Raw results](exhausted.txt)")
+	require.Contains(t, tables, "| exhausted | 3 | 2 | 1 | 1.25x | 300 µs |")
+	require.NotContains(t, tables, "≤", "targets are not for the page")
+}
+
+func TestABlockReplacesOnlyWhatIsBetweenItsMarkers(t *testing.T) {
+	const page = "before<!-- begin b -->stale<!-- end b -->after"
+	pages := map[string]string{"a.md": page, "performance/b.md": page, "c.md": "<!-- begin bb --><!-- end bb -->"}
+	require.NoError(t, block{"b", func(assets string) string { return assets + "x.svg" }}.spliceInto(pages))
+	require.Equal(t, map[string]string{
+		"a.md":             "before<!-- begin b -->\n\nperformance/x.svg\n<!-- end b -->after",
+		"performance/b.md": "before<!-- begin b -->\n\nx.svg\n<!-- end b -->after",
+		"c.md":             "<!-- begin bb --><!-- end bb -->",
+	}, pages)
+}
+
+func TestNothingIsWrittenIfAMarkerIsMissing(t *testing.T) {
+	docs := copyOfDocs(t)
+	const tables = "performance/tables.md"
+	require.NoError(t, writeFile(docs.path(tables), []byte(strings.Replace(pagesOf(t, docs)[tables], "<!-- end limit -->", "", 1))))
+	require.NoError(t, os.Remove(docs.resultsFile(pairSection())))
+	before := pagesOf(t, docs)
+	require.ErrorContains(t, publish(docs, nil), "<!-- end limit -->")
+	require.Equal(t, before, pagesOf(t, docs))
+}
+
+func TestChoosingSections(t *testing.T) {
+	names := func(patterns ...string) (names []string) {
+		chosen, err := choose(patterns)
 		require.NoError(t, err)
+		for _, s := range chosen {
+			names = append(names, s.name)
+		}
+		return names
+	}
+	require.ElementsMatch(t, []string{"pair", "map-alone", "map-read", "map-load"}, names("pair", "map-*"))
+	require.Equal(t, []string{"map-10m"}, names("map-10m"))
+	require.NotContains(t, names(), "map-10m")
+	require.Contains(t, names(), "pair")
+	for _, bad := range []string{"chum", "["} {
+		_, err := choose([]string{"pair", bad})
+		require.ErrorContains(t, err, fmt.Sprintf("no section %q; there are: ", bad))
+	}
+}
+
+func TestSectionsNameBenchmarksThatExist(t *testing.T) {
+	for _, s := range sections {
+		files, err := filepath.Glob(filepath.Join("../..", s.pkg, "*_test.go"))
+		require.NoError(t, err)
+		var sources strings.Builder
+		for _, file := range files {
+			source, err := os.ReadFile(file)
+			require.NoError(t, err)
+			sources.Write(source)
+		}
 		for _, workload := range s.workloads() {
 			name, _, _ := strings.Cut(workload, "/")
-			reported = append(reported, name)
+			require.True(t, strings.Contains(sources.String(), "\nfunc Benchmark"+name+"("), "%s of %s", workload, s.name)
 		}
 	}
-	require.Subset(t, defined, reported)
 }

@@ -30,6 +30,7 @@ type results struct {
 	samples    map[series][]float64
 	impls      []string // in order of first appearance
 	conditions string
+	tally      tally
 }
 
 func parseResults(r io.Reader, name string) (*results, error) {
@@ -47,6 +48,10 @@ func parseResults(r io.Reader, name string) (*results, error) {
 }
 
 func (r *results) add(record *benchfmt.Result) {
+	if record.Name.String() == tallyName {
+		r.tally = parseTally(record)
+		return
+	}
 	cores := record.GetConfig("cores")
 	name := strings.TrimSuffix(record.Name.String(), "-"+cores)
 	workload, impl, found := strings.Cut(name, "/impl=")
@@ -76,7 +81,18 @@ func (r *results) rounds() (n int) {
 }
 
 // An estimate is a value and the interval in which it probably lies.
-type estimate struct{ center, low, high float64 }
+type estimate struct {
+	center, low, high float64
+	rounds            int
+}
+
+// fewestRounds is the least from which a difference is told from noise.
+const fewestRounds = 3
+
+// allows reports whether the true value may well be v.
+func (e estimate) allows(v float64) bool {
+	return e.rounds < fewestRounds || e.low <= v && v <= e.high
+}
 
 func (r *results) summary(s series) (e estimate, ok bool) { return summarize(r.samples[s]) }
 
@@ -86,9 +102,29 @@ func (r *results) ratio(over, under series) (e estimate, ok bool) {
 	a, b := r.samples[over], r.samples[under]
 	ratios := make([]float64, min(len(a), len(b)))
 	for i := range ratios {
-		ratios[i] = a[i] / b[i]
+		ratios[i] = 1 // also of two zeros
+		if a[i] != b[i] {
+			ratios[i] = a[i] / b[i]
+		}
 	}
-	return summarize(ratios)
+	if e, ok = summarize(ratios); fewestRounds <= len(ratios) && len(ratios) < slowRounds {
+		e = e.widened(ratios)
+	}
+	return e, ok
+}
+
+// widened takes in Student's 95% interval for the logarithms of a few ratios. Their range alone
+// is too narrow: one of two equal contenders wins all of three rounds one time in four.
+func (e estimate) widened(ratios []float64) estimate {
+	logs := make([]float64, len(ratios))
+	for i, ratio := range ratios {
+		if logs[i] = math.Log(ratio); math.IsInf(logs[i], 0) || math.IsNaN(logs[i]) {
+			return e
+		}
+	}
+	sum := benchmath.AssumeNormal.Summary(benchmath.NewSample(logs, &benchmath.DefaultThresholds), 0.95)
+	e.low, e.high = min(e.low, math.Exp(sum.Lo)), max(e.high, math.Exp(sum.Hi))
+	return e
 }
 
 // summarize is benchstat's summary: the median with a 95% confidence interval.
@@ -100,14 +136,14 @@ func summarize(values []float64) (e estimate, ok bool) {
 	sample := benchmath.NewSample(slices.Clone(values), &benchmath.DefaultThresholds)
 	sum := benchmath.AssumeNothing.Summary(sample, 0.95)
 	if math.IsInf(sum.Lo, 0) || math.IsInf(sum.Hi, 0) {
-		return estimate{sum.Center, slices.Min(values), slices.Max(values)}, true
+		return estimate{sum.Center, slices.Min(values), slices.Max(values), len(values)}, true
 	}
-	return estimate{sum.Center, sum.Lo, sum.Hi}, true
+	return estimate{sum.Center, sum.Lo, sum.Hi, len(values)}, true
 }
 
 // spread returns the further end of the interval as a share of the value.
 func (e estimate) spread() float64 {
-	if e.center == 0 {
+	if e.low == e.high {
 		return 0
 	}
 	return max(e.high-e.center, e.center-e.low) / math.Abs(e.center)

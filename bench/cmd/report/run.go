@@ -14,40 +14,57 @@ import (
 	"time"
 )
 
+// A runner records sections.
+type runner struct {
+	opts     options
+	control  *control
+	binaries map[string][]binary // by package
+	docs     docsDir
+}
+
 // runSections records new results for each section as it finishes. One that
 // fails keeps its old results, and does not stop the rest.
-func runSections(ctx context.Context, opts options, chosen []section, binaries []binary, docs docsDir) error {
+func (r runner) runSections(ctx context.Context, chosen []section) error {
 	var failures []error
+	var repeating time.Duration // is not charged to the budgets
 	start := time.Now()
-	for i, end := range schedule(chosen, opts.time) {
+	for i, end := range schedule(chosen, time.Duration(float64(r.opts.time)/(1+r.opts.repeats))) {
 		s, began := chosen[i], time.Now()
-		plan := plan{most: s.rounds, deadline: start.Add(end)}
-		flags := []string{"-test.benchtime=" + cmp.Or(s.benchtime, "1x")}
-		if opts.smoke {
-			plan.most, flags = 1, []string{"-test.benchtime=1x", "-test.short"}
-		}
-		if opts.rounds > 0 {
-			plan.most, plan.deadline = opts.rounds, time.Time{}
-		}
+		rec := newRecording(r.control, s.workloads(), func(workload string) (string, error) { return r.runRound(ctx, s, workload) })
 
 		var err error
-		rounds, out := 0, newTranscript(ctx)
+		rounds, plan := 0, r.plan(s, start.Add(end+repeating))
 		for ; err == nil && plan.allows(rounds, began, time.Now()); rounds++ {
-			err = runRound(ctx, out, s, binaries, flags)
+			err = rec.addRound()
+		}
+		if ended := time.Now(); err == nil && !s.noRepeats {
+			err = rec.repeatDisturbed(int(r.opts.repeats * float64(rounds)))
+			repeating += time.Since(ended)
 		}
 		if ctx.Err() != nil {
 			return errors.Join(append(failures, ctx.Err())...)
 		}
+		outcome := "failed"
 		if err == nil {
-			err = writeFile(docs.resultsFile(s), []byte(out.String()))
+			out := newTranscript(ctx)
+			outcome = fmt.Sprintf("%d rounds in %.1f s. %s.", rounds, time.Since(began).Seconds(), rec.writeTo(out))
+			err = writeFile(r.docs.resultsFile(s), []byte(out.String()))
 		}
-		outcome := fmt.Sprintf("%d rounds in %.1f s", rounds, time.Since(began).Seconds())
-		if err != nil {
-			outcome, failures = "failed", append(failures, err)
-		}
+		failures = append(failures, err)
 		log.Printf("%6s  [%d/%d] %s: %s", time.Since(start).Round(time.Second), i+1, len(chosen), s.name, outcome)
 	}
 	return errors.Join(failures...)
+}
+
+func (r runner) plan(s section, deadline time.Time) plan {
+	switch {
+	case r.opts.rounds > 0:
+		return plan{most: r.opts.rounds}
+	case r.opts.smoke:
+		return plan{most: 1}
+	default:
+		return plan{most: s.rounds, deadline: deadline}
+	}
 }
 
 // schedule returns how long after the start each section should end, so that
@@ -76,8 +93,9 @@ type plan struct {
 }
 
 // allows reports whether to start another round, when done of them have run since began.
+// However late it is, a section gets enough rounds to tell a difference from noise.
 func (p plan) allows(done int, began, now time.Time) bool {
-	if done == 0 || p.deadline.IsZero() {
+	if done < fewestRounds || p.deadline.IsZero() {
 		return done < p.most
 	}
 	return done < p.most && !now.Add(now.Sub(began)/time.Duration(done)).After(p.deadline)
@@ -85,27 +103,26 @@ func (p plan) allows(done int, began, now time.Time) bool {
 
 var goHeapResult = regexp.MustCompile(`/impl=(make|new)\b`)
 
-// runRound runs every contender once. Rounds thus interleave them, and a slow
-// spell of the machine costs each contender one sample and not one of them all.
-func runRound(ctx context.Context, out *transcript, s section, binaries []binary, flags []string) error {
-	for _, workload := range s.workloads() {
-		var all string
-		for _, bin := range binaries {
-			if bin.tag != "" && !s.cgo || bin.next && !goHeapResult.MatchString(all) {
-				continue
-			}
-			text, err := bin.run(ctx, workload, flags)
-			if err != nil {
-				return err
-			}
-			all += text
-		}
-		if !strings.Contains(all, "/impl=") {
-			log.Printf("no results for %s", workload)
-		}
-		out.add(all)
+// runRound runs a workload once for every contender.
+func (r runner) runRound(ctx context.Context, s section, workload string) (output string, err error) {
+	flags := []string{"-test.benchtime=" + cmp.Or(s.benchtime, "1x")}
+	if r.opts.smoke {
+		flags = []string{"-test.benchtime=1x", "-test.short"}
 	}
-	return nil
+	for _, bin := range r.binaries[s.pkg] {
+		if bin.tag != "" && !s.cgo || bin.next && !goHeapResult.MatchString(output) {
+			continue
+		}
+		text, err := bin.run(ctx, workload, append(flags, s.flags...))
+		if err != nil {
+			return "", err
+		}
+		output += text
+	}
+	if !strings.Contains(output, "/impl=") {
+		log.Printf("no results for %s", workload)
+	}
+	return output, nil
 }
 
 // A transcript is the output of many benchmark runs, in the benchmark format.

@@ -15,8 +15,10 @@ func TestScheduleScalesBudgets(t *testing.T) {
 }
 
 func TestTheSuiteTakesTheTimeThatThePageSays(t *testing.T) {
-	ends := schedule(sections, 0)
-	require.InDelta(t, 12, ends[len(ends)-1].Minutes(), 0.5)
+	all, err := choose(nil)
+	require.NoError(t, err)
+	ends := schedule(all, 0)
+	require.InEpsilon(t, 19, ends[len(ends)-1].Minutes(), 0.1)
 }
 
 func TestPlanStopsBeforeARoundWouldOverrun(t *testing.T) {
@@ -28,14 +30,15 @@ func TestPlanStopsBeforeARoundWouldOverrun(t *testing.T) {
 		return done
 	}
 	inTen := plan{most: 20, deadline: began.Add(10 * time.Second)}
-	require.Equal(t, 3, rounds(inTen, 3*time.Second))
+	require.Equal(t, 4, rounds(inTen, 2400*time.Millisecond))
 	require.Equal(t, 20, rounds(inTen, time.Millisecond))
-	require.Equal(t, 1, rounds(plan{most: 20, deadline: began.Add(-time.Hour)}, time.Second), "a late section still runs")
+	require.Equal(t, fewestRounds, rounds(plan{most: 20, deadline: began.Add(-time.Hour)}, time.Second), "a late section still runs")
+	require.Equal(t, 1, rounds(plan{most: 1, deadline: began.Add(time.Hour)}, time.Second))
 	require.Equal(t, 7, rounds(plan{most: 7}, time.Hour))
 }
 
 func TestOnlyBinariesWithAWantedContenderAreChosen(t *testing.T) {
-	binaries := chooseBinaries(options{cgo: true, next: true, impls: "mcache,mimalloc"}, true)
+	binaries := chooseBinaries(options{cgo: true, next: true, impls: "mcache,mimalloc"}, "", true)
 	require.Len(t, binaries, 2)
 	require.Equal(t, "^BenchmarkA$/^b=1$/^impl=(mcache|mimalloc)$", binaries[0].pattern("A/b=1"))
 	require.Equal(t, "^BenchmarkA$/^impl=(mimalloc)$", binaries[1].pattern("A"))

@@ -6,16 +6,20 @@ import (
 	"time"
 )
 
-// A section is a generated part of the page. Its benchmarks are run together,
+// A section is a generated part of a page. Its benchmarks are run together,
 // so each of its ratios compares figures from one run.
 type section struct {
-	name      string
-	budget    time.Duration // rounds repeat while another fits in this
-	rounds    int           // but no more often than this
-	benchtime string        // empty for "1x": one pass, or 20 ms of a steady workload
-	cgo       bool          // its benchmarks have C contenders
-	tables    []table
-	targets   []target
+	name       string
+	pkg        string        // the directory of its benchmarks, under bench; empty for bench itself
+	flags      []string      // for its benchmarks
+	onlyByName bool          // it is too long to run unless it is named
+	noRepeats  bool          // a round is so long that the control at its ends says little
+	budget     time.Duration // rounds are added while another fits in this
+	rounds     int           // but no more than this
+	benchtime  string        // empty for "1x": one pass, or 20 ms of a steady workload
+	cgo        bool          // its benchmarks have C contenders
+	tables     []table
+	targets    []target
 }
 
 const (
@@ -27,8 +31,11 @@ const (
 // sections are in the order in which they run. Those with long rounds are first,
 // so that the others can use up the time that is left.
 var sections = []section{
+	mapAloneSection(), cacheMemorySection(), cacheFullSection(), mapReadSection(), cacheZipfSection(), mapLoadSection(), cacheHotSection(),
+	mapCollectorSection(), mapLargeSection(), cacheLargeSection(),
+
 	ageingSection(), rssSection(), missesSection(), heldSection(), liveSection(), bytesMapSection(), latencySection(),
-	fillSection(), reallocSection(), containerSection(), batchSection(), buffersSection(), concurrentSection(), pairSection(),
+	fillSection(), reallocSection(), containerSection(), batchSection(), buffersSection(), zeroedSection(), concurrentSection(), pairSection(),
 	arenaSection(), alignedSection(), poolSection(), exhaustedSection(), debugSection(), churnSection(), limitSection(),
 }
 

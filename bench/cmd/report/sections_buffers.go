@@ -35,6 +35,8 @@ func (s shape) held(goroutines int) metric {
 	return metric{onGoroutines("Held/work="+s.name, goroutines), "held-bytes"}
 }
 
+func (s shape) misses() metric { return metric{"Misses/work=" + s.name, "misses/1000"} }
+
 func shapeColumns(shapes []shape, of func(shape) metric) (columns []column) {
 	for _, s := range shapes {
 		columns = append(columns, column{s.head, of(s)})
@@ -43,7 +45,7 @@ func shapeColumns(shapes []shape, of func(shape) metric) (columns []column) {
 }
 
 func buffersSection() section {
-	sec := section{name: "buffers", budget: 110 * time.Second, rounds: briefRounds, cgo: true}
+	sec := section{name: "buffers", budget: 75 * time.Second, rounds: briefRounds, cgo: true}
 	for n := 1; n <= 2; n++ {
 		raw := shapeColumns(allShapes, func(s shape) metric { return s.time("raw", n) })
 		sec.tables = append(sec.tables, table{title: "Raw, " + goroutineNames[n], columns: raw})
@@ -53,8 +55,18 @@ func buffersSection() section {
 		}
 	}
 	sec.tables[1].chart = "buffers"
-	zeroed := shapeColumns([]shape{replaceMedium, replaceLarge, burst64, pipeline}, func(s shape) metric { return s.time("zeroed", 2) })
-	sec.tables = append(sec.tables, table{title: "Zeroed, two goroutines", columns: zeroed})
+	return sec
+}
+
+func zeroedSection() section {
+	sec := section{name: "zeroed", budget: 55 * time.Second, rounds: briefRounds, cgo: true}
+	for n := 1; n <= 2; n++ {
+		columns := shapeColumns([]shape{replaceMedium, replaceLarge, burst64, pipeline}, func(s shape) metric { return s.time("zeroed", n) })
+		sec.tables = append(sec.tables, table{title: "Zeroed, " + goroutineNames[n], columns: columns})
+		sec.targets = append(sec.targets,
+			target{"Speed over mcache, " + goroutineNames[n] + ": " + replaceLarge.head, speedOver("mcache")(replaceLarge.time("zeroed", n)), atLeast(1.05)})
+	}
+	sec.targets = append(sec.targets, target{"Speed over mcache: " + pipeline.head, speedOver("mcache")(pipeline.time("zeroed", 2)), atLeast(1)})
 	return sec
 }
 
@@ -69,13 +81,13 @@ func heldSection() section {
 }
 
 func missesSection() section {
-	misses := func(s shape) metric { return metric{"Misses/work=" + s.name, "misses/1000"} }
-	own := shapeColumns(slices.Concat([]shape{{head: "Pair, 64 B", name: "pair"}, {head: "Churn", name: "churn"}}, ownShapes), misses)
-	others := shapeColumns([]shape{{head: "Batch", name: "batch"}, pipeline}, misses)
+	own := shapeColumns(slices.Concat([]shape{{head: "Pair, 64 B", name: "pair"}, {head: "Churn", name: "churn"}}, ownShapes), shape.misses)
+	others := shapeColumns([]shape{{head: "Batch", name: "batch"}, pipeline}, shape.misses)
 	return section{
 		name: "misses", budget: 25 * time.Second, rounds: steadyRounds,
-		tables:  []table{{"Misses in 1,000 calls", slices.Concat(own, others), ""}},
-		targets: targetEach("Misses in 1,000 calls, at worst", own, highest, bound{limit: 10}),
+		tables: []table{{"Misses in 1,000 calls", slices.Concat(own, others), ""}},
+		targets: append(targetEach("Misses in 1,000 calls, at worst", own, highest, bound{limit: 10}),
+			target{"Misses in 1,000 calls, at worst: " + pipeline.head, highest(pipeline.misses()), bound{limit: 200}}),
 	}
 }
 

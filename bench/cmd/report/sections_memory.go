@@ -42,7 +42,7 @@ func fillSection() section {
 	times := eachGoroutines("1 GiB", func(n int) metric { return filling("1GiB", n, "fill-ns") })
 	large, small := filling("1GiB", 1, "rss/live"), filling("1MiB", 1, "rss-bytes")
 	return section{
-		name: "fill", budget: 88 * time.Second, rounds: slowRounds, cgo: true,
+		name: "fill", budget: 75 * time.Second, rounds: slowRounds, cgo: true,
 		tables: []table{{"Filling", append(times, column{"1 GiB: RSS over live bytes", large}, column{"1 MiB: RSS", small}), ""}},
 		targets: append(targetEach("Filling, speed over make", times, speedOver("make"), atLeast(1.3)),
 			target{"Filling 1 GiB: RSS over live bytes", valueFor("heap")(large), atMost(1.1)},

@@ -75,6 +75,9 @@ func concurrentSection() section {
 			{"Raw churn, elapsed time per block", scaling, ""},
 		},
 		targets: []target{
+			{"Larson, zeroed: Heap speed over mcache", speedOver("mcache")(larson[1].metric), atLeast(1)},
+			{"Producers and consumers, zeroed: Heap speed over mcache", speedOver("mcache")(handoff[1].metric), atLeast(1)},
+			{"2,048 goroutines, zeroed: Heap speed over mcache", speedOver("mcache")(many[1].metric), atLeast(1)},
 			{"Raw churn: Heap throughput of two goroutines over one", ratio(one.of("heap"), two.of("heap")), atLeast(1.8)},
 			{"Larson: Heap speed over the best peer", overBestPeer(larson...), atLeast(1)},
 			{"Producers and consumers: Heap speed over the best peer", overBestPeer(handoff...), atLeast(1)},

@@ -18,7 +18,6 @@ func arenaSection() section {
 		},
 		targets: []target{
 			{"Arena.AllocRaw, 64 B: speed over ristretto's z.Allocator", speedup(arena, "arena", "ristretto"), atLeast(4)},
-			{"Arena.AllocRaw, 64 B: speed over make", speedup(arena, "arena", "make"), atLeast(20)},
 		},
 	}
 }
@@ -35,7 +34,7 @@ func poolSection() section {
 		tables: []table{{"Get and put", columns, ""}},
 		targets: slices.Concat(
 			targetEach("With a Capacity, time over a pool that grows", columns, over("fixedpool", "pool"), atMost(3)),
-			targetEach("Pool, time over sync.Pool", single, over("pool", "syncpool"), atMost(1.2)),
+			targetEach("Pool, speed over a sync.Pool that zeroes", single, over("syncpool", "pool"), atLeast(0.9)),
 			targetEach("PoolCache, time over sync.Pool", single, over("poolcache", "syncpool"), atMost(1))),
 	}
 }

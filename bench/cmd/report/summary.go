@@ -6,118 +6,112 @@ import (
 	"strings"
 )
 
-// A highlight is a row of the table that opens the page.
+// A summary is a table that says in words how offheap did at some work.
+type summary struct {
+	name        string
+	comparisons []comparison
+	highlights  []highlight
+}
+
+// A highlight is a row of a summary.
 type highlight struct {
 	work    string
 	section string
 	ours    series
-	against string // what to compare with, in place of the best peer
+	peer    string // for againstPeer
 }
 
-var highlights = []highlight{
-	{"A full collection, 1 GiB live", "live", metric{"Live/live=1GiB", "gc-ns"}.of("heap"), ""},
-	{"A full collection, 5 million entries in a `BytesMap`", "bytesmap", metric{"BytesMapGC", "gc-ns"}.of("bytesmap"), ""},
-
-	{"One 64 B block at a time, raw", "pair", pairTime("raw", "64B").of("heap"), ""},
-	{"One 64 B block at a time, zeroed", "pair", pairTime("zeroed", "64B").of("heap"), ""},
-	{"One 1 MiB block at a time, zeroed", "pair", pairTime("zeroed", "1MiB").of("heap"), ""},
-	{"Small blocks replaced at random, raw", "churn", timeOf("Churn/mem=raw").of("heap"), ""},
-	{"Small blocks replaced at random, zeroed", "churn", timeOf("Churn/mem=zeroed").of("heap"), ""},
-	{"100,000 small blocks allocated, then freed, raw", "batch", timeOf("Batch/mem=raw").of("heap"), ""},
-	{"Small blocks passed between workers, zeroed", "concurrent", timeOf("Larson/mem=zeroed").of("heap"), ""},
-	{"Small blocks on 2,048 goroutines, zeroed", "concurrent", timeOf("Goroutines/mem=zeroed").of("heap"), ""},
-
-	{"Buffers of 4 to 32 KiB replaced at random, raw", "buffers", replaceMedium.time("raw", 2).of("heap"), ""},
-	{"Buffers of 4 to 32 KiB replaced at random, zeroed", "buffers", replaceMedium.time("zeroed", 2).of("heap"), ""},
-	{"Buffers of 32 KiB to 1 MiB replaced at random, raw", "buffers", replaceLarge.time("raw", 2).of("heap"), ""},
-	{"Buffers of 32 KiB to 1 MiB replaced at random, zeroed", "buffers", replaceLarge.time("zeroed", 2).of("heap"), ""},
-	{"Bursts of 16 KiB buffers, raw", "buffers", burst16.time("raw", 2).of("heap"), ""},
-	{"Bursts of 256 KiB buffers, raw", "buffers", burst256.time("raw", 2).of("heap"), ""},
-	{"A pipeline of buffers, raw", "buffers", pipeline.time("raw", 2).of("heap"), ""},
-	{"A pipeline of buffers, zeroed", "buffers", pipeline.time("zeroed", 2).of("heap"), ""},
-
-	{"A heap at its `Limit`, evicting", "limit", limitTime(2).of("heap-full"), "heap-room"},
-	{"A heap that stays in fallback", "exhausted", exhaustedTime("churn", 2).of("heap"), ""},
-	{"Filling 1 GiB", "fill", filling("1GiB", 1, "fill-ns").of("heap"), ""},
-	{"Growing a buffer to 16 MiB by `Realloc`", "realloc", timeOf("Realloc/buffers=1").of("heap"), ""},
-	{"p99.9 of an allocation, in steady state", "latency", metric{"Latency", "alloc-p99.9-ns"}.of("heap"), ""},
-	{"p50 of a free of a cold block", "latency", metric{"Latency", "free-p50-ns"}.of("heap"), ""},
-	{"A 64 B block from an `Arena`, zeroed", "arenas", timeOf("ArenaAlloc").of("arena"), "ristretto"},
-	{"A 64 B object from a `Pool`", "pools", poolTime(1, 2).of("pool"), "syncpool"},
-
-	{"Memory held for buffers of 4 to 32 KiB", "held", replaceMedium.held(2).of("heap"), ""},
-	{"Memory held for buffers of 32 KiB to 1 MiB", "held", replaceLarge.held(2).of("heap"), ""},
-	{"Memory held for bursts of 16 KiB buffers", "held", burst16.held(2).of("heap"), ""},
-	{"Memory held for the pipeline", "held", pipeline.held(2).of("heap"), ""},
-	{"RSS over live bytes, newly filled", "rss", metric{"RSS", "filled-rss/live"}.of("heap"), ""},
-	{"RSS over live bytes, 85% freed at random", "rss", scatterTrimmed.of("heap"), ""},
-	{"The same, with `Relocate`", "rss", scatterTrimmed.of("heap-relocate"), ""},
-	{"RSS over live bytes, as sizes shift", "ageing", ageingMean.of("heap"), ""},
-	{"The same, with `Relocate`", "ageing", ageingMean.of("heap-relocate"), ""},
+// A comparison is a column of a summary.
+type comparison struct {
+	head string
+	cell func(*results, highlight) string
 }
 
-// goHeap lists the contenders that are plain Go.
-var goHeap = []string{"make", "new", "builtin"}
+// plainGo lists the contenders that need no library.
+var plainGo = []string{"make", "new", "builtin", "mapptr", "mapval", "syncmap", "gob"}
 
-// summaryTable has a row for each highlight with a result in recorded, which is keyed by section.
-func summaryTable(of []highlight, recorded map[string]*results) string {
-	rows := [][]string{
-		{"Work", "offheap", "Against the Go heap", "The same, on " + nextLabel, "Against the best alternative"},
-		{"---", "---:", "---", "---", "---"},
-	}
-	for _, h := range of {
-		if row := h.row(recorded[h.section]); row != nil {
-			rows = append(rows, row)
+var (
+	againstGo = comparison{"Against plain Go", func(r *results, h highlight) string {
+		return compare(r, h.ours, bestRival(r, h.ours, func(impl string) bool { return slices.Contains(plainGo, impl) }))
+	}}
+	againstNextGo = comparison{"The same, on " + nextLabel, func(r *results, h highlight) (cell string) {
+		for _, impl := range plainGo {
+			cell += compare(r, h.ours.of(h.ours.impl+nextSuffix), impl+nextSuffix)
 		}
+		return cell
+	}}
+	againstPeer = comparison{"Against its usual peer", func(r *results, h highlight) string {
+		return compareByName(r, h.ours, h.peer)
+	}}
+	againstBest = comparison{"Against the best library", func(r *results, h highlight) string {
+		return compareByName(r, h.ours, bestRival(r, h.ours, func(impl string) bool {
+			return !slices.Contains(plainGo, impl) && impl != "ristretto" // its Calloc is make
+		}))
+	}}
+)
+
+// bestRival returns the best of the peers that are eligible, or nothing.
+func bestRival(r *results, ours series, eligible func(impl string) bool) string {
+	_, rival, _ := r.toughest(ours, slices.DeleteFunc(r.peers(ours.metric), func(impl string) bool { return !eligible(impl) }))
+	return rival
+}
+
+// markdown has a row for each highlight with a result in recorded, which is keyed by section.
+func (s summary) markdown(recorded map[string]*results) string {
+	rows := [][]string{{"Work", "offheap"}, {"---", "---:"}}
+	for _, c := range s.comparisons {
+		rows[0], rows[1] = append(rows[0], c.head), append(rows[1], "---")
+	}
+	for _, h := range s.highlights {
+		r := recorded[h.section]
+		e, ok := r.summary(h.ours)
+		if !ok {
+			continue
+		}
+		row := []string{h.work, formatValue(e.center, h.ours.unit)}
+		for _, c := range s.comparisons {
+			row = append(row, c.cell(r, h))
+		}
+		rows = append(rows, row)
+	}
+	if len(rows) == 2 {
+		return "Not recorded.\n"
 	}
 	var out strings.Builder
 	writeRows(&out, rows)
 	return out.String()
 }
 
-func (h highlight) row(r *results) []string {
-	e, ok := r.summary(h.ours)
-	if !ok {
-		return nil
-	}
-	var plain, next, best string
-	for _, impl := range goHeap {
-		plain += compare(r, h.ours, impl)
-		next += compare(r, h.ours.of(h.ours.impl+nextSuffix), impl+nextSuffix)
-	}
-	rival := h.against
-	if rival == "" {
-		others := slices.DeleteFunc(r.peers(h.ours.metric), func(impl string) bool {
-			return slices.Contains(goHeap, impl) || impl == "ristretto" // its Calloc is make
-		})
-		_, rival, _ = r.toughest(h.ours, others)
-	}
-	if best = compare(r, h.ours, rival); best != "" {
-		best += " (" + contenderFor(rival).label + ")"
-	}
-	return []string{h.work, formatValue(e.center, h.ours.unit), plain, next, best}
-}
+// negligible is the ratio below which two contenders are level.
+const negligible = 1.03
 
 // compare says in words how ours did against rival. A loss is bold.
 func compare(r *results, ours series, rival string) string {
-	const negligible = 1.03
 	e, ok := r.ratio(ours.of(rival), ours)
 	better, worse := "smaller", "larger"
 	if isTime(ours.unit) {
 		better, worse = "faster", "slower"
 	}
+	isLevel := func(v float64) bool { return 1/negligible < v && v < negligible }
 	switch {
 	case !ok:
 		return ""
-	case 1/negligible < e.center && e.center < negligible:
+	case e.rounds < fewestRounds:
+		return "too few rounds"
+	case e.allows(1) && !(isLevel(e.low) && isLevel(e.high)):
+		return fmt.Sprintf("within noise, %s to %sx", formatNumber(e.low), formatNumber(e.high))
+	case isLevel(e.center):
 		return "level"
+	case e.center > 1:
+		return fmt.Sprintf("%sx %s", formatNumber(e.center), better)
+	default:
+		return fmt.Sprintf("**%sx %s**", formatNumber(1/e.center), worse)
 	}
-	var doubt string
-	if e.low < 1 && 1 < e.high {
-		doubt = ", within noise"
+}
+
+func compareByName(r *results, ours series, rival string) string {
+	if text := compare(r, ours, rival); text != "" {
+		return text + " (" + contenderFor(rival).label + ")"
 	}
-	if e.center > 1 {
-		return fmt.Sprintf("%sx %s%s", formatNumber(e.center), better, doubt)
-	}
-	return fmt.Sprintf("**%sx %s**%s", formatNumber(1/e.center), worse, doubt)
+	return ""
 }

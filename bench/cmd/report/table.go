@@ -21,6 +21,7 @@ type column struct {
 	metric
 }
 
+// markdown returns nothing for a table with no results.
 func (t table) markdown(r *results) string {
 	rows := [][]string{{t.title}, {"---"}}
 	for _, c := range t.columns {
@@ -42,6 +43,9 @@ func (t table) markdown(r *results) string {
 		}
 		rows = append(rows, append([]string{who.label}, cells...))
 	}
+	if len(rows) == 2 {
+		return ""
+	}
 	var out strings.Builder
 	writeRows(&out, rows)
 	return out.String()
@@ -53,14 +57,36 @@ func (c column) cell(r *results, impl string) string {
 		return ""
 	}
 	text := formatValue(e.center, c.unit)
-	ranking := slices.DeleteFunc(r.ranking(c.metric), func(r reading) bool { return r.impl == clock })
-	if impl != clock && e.center == ranking[0].center {
+	if c.winner(r) == impl {
 		text = "**" + text + "**"
 	}
-	if len(r.samples[c.of(impl)]) > 1 {
-		text += fmt.Sprintf(" ±%.0f%%", 100*e.spread())
+	switch {
+	case e.rounds == 1:
+		return text
+	case e.spread() > widestShare:
+		return fmt.Sprintf("%s (%s to %s)", text, formatValue(e.low, c.unit), formatValue(e.high, c.unit))
+	default:
+		return fmt.Sprintf("%s ±%.0f%%", text, 100*e.spread())
 	}
-	return text
+}
+
+// widestShare is the widest interval that is written with ±. A wider one is lopsided, so it gets its two ends.
+const widestShare = 0.5
+
+// winner returns the contender that beat every other by more than noise, if one did.
+func (c column) winner(r *results) string {
+	ranking := slices.DeleteFunc(r.ranking(c.metric), func(r reading) bool {
+		return r.impl == clock || strings.HasSuffix(r.impl, nextSuffix)
+	})
+	if len(ranking) < 2 {
+		return ""
+	}
+	for _, other := range ranking[1:] {
+		if e, _ := r.ratio(c.of(other.impl), c.of(ranking[0].impl)); e.allows(1) || e.center < negligible {
+			return ""
+		}
+	}
+	return ranking[0].impl
 }
 
 func writeRows(out *strings.Builder, rows [][]string) {
@@ -86,6 +112,10 @@ func formatValue(v float64, unit string) string {
 		return formatNumber(v/(1<<20)) + " MiB"
 	case strings.HasSuffix(unit, "%peak"):
 		return formatNumber(v) + "%"
+	case unit == "B/entry":
+		return formatNumber(v) + " B"
+	case strings.HasSuffix(unit, "-allocs"):
+		return fmt.Sprint(v)
 	case strings.HasSuffix(unit, "/1000"):
 		return formatNumber(v)
 	default:

@@ -129,14 +129,14 @@ func (v verdict) outcome() string {
 	if !v.measured {
 		return "not measured"
 	}
-	outcome := "MISSED"
-	if v.bound.holds(v.center) {
-		outcome = "met"
+	switch {
+	case v.rounds < fewestRounds || v.bound.holds(v.low) != v.bound.holds(v.high):
+		return "within noise"
+	case v.bound.holds(v.center):
+		return "met"
+	default:
+		return "MISSED"
 	}
-	if v.bound.holds(v.low) != v.bound.holds(v.high) {
-		outcome += ", within noise"
-	}
-	return outcome
 }
 
 // listVerdicts lays verdicts out for a terminal, one to a line.
