@@ -39,6 +39,7 @@ func newRistrettoArena(b *testing.B) *z.Allocator {
 	return a
 }
 
+// BenchmarkArenaAllocRaw leaves out make, which zeroes.
 func BenchmarkArenaAllocRaw(b *testing.B) {
 	b.Run("impl=arena", func(b *testing.B) {
 		a := newArena(b)
@@ -64,7 +65,6 @@ func BenchmarkArenaAllocRaw(b *testing.B) {
 			a.Reset()
 		}
 	})
-	b.Run("impl=make", benchmarkMakeBlock)
 }
 
 // BenchmarkArenaAlloc compares blocks that are zeroed and aligned.
