@@ -35,11 +35,14 @@ func measureAlone(b *testing.B, c contender) {
 	})
 	results.add("churn-rss-bytes", peak-rssBefore)
 
-	runtime.GC() // so that the timed one has no garbage to sweep
-	start, cpu := time.Now(), processCPU(b)
-	runtime.GC()
-	results.add("gc-ns", float64(time.Since(start)))
-	collectionCPU := float64(processCPU(b) - cpu)
+	runtime.GC() // so that the timed ones have no garbage to sweep
+	var collectionCPU []float64
+	for range 3 {
+		start, cpu := time.Now(), processCPU(b)
+		runtime.GC()
+		results.add("gc-ns", float64(time.Since(start)))
+		collectionCPU = append(collectionCPU, float64(processCPU(b)-cpu))
+	}
 
 	if c.name == kvMap.name {
 		debug.FreeOSMemory()
@@ -48,6 +51,6 @@ func measureAlone(b *testing.B, c contender) {
 		results.add("held-bytes", runtimeMetric(liveBytes)-liveBefore)
 	}
 
-	measureMixed(b, s, collectionCPU, results)
+	measureMixed(b, s, median(collectionCPU), results)
 	results.report(b)
 }

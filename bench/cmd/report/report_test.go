@@ -44,7 +44,7 @@ func TestVerdicts(t *testing.T) {
 		{target{"", speedOver("mcache")(a.metric), atLeast(4)}, "3.00x ≥ 4x MISSED"},
 		{target{"", speedup(a.metric, "heap", "mcache"), atLeast(3.1)}, "3.00x ≥ 3.1x within noise"},
 		{target{"", speedup(a.metric, "heap", "mcache"), atLeast(2.9)}, "3.00x ≥ 2.9x within noise"},
-		{target{"", valueOf(timeOf("Once").of("heap")), atMost(9)}, "1.00x ≤ 9x within noise"},
+		{target{"", valueOf(timeOf("Once").of("heap")), atMost(9)}, "1.00x ≤ 9x too few rounds"},
 		{target{"", overBestOf(a.metric, "heap", "mcache", "modernc-mutex"), atLeast(1)}, "2.00x ≥ 1x met (modernc, mutex)"},
 		{target{"", overBestOf(a.metric, "heap", "mcache", "glibc"), atLeast(1)}, "≥ 1x not measured"},
 		{target{"claim", over("heap", "make")(b.metric), atMost(3)}, "2.00x ≤ 3x met claim"},

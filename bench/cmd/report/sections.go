@@ -32,7 +32,7 @@ const (
 // so that the others can use up the time that is left.
 var sections = []section{
 	mapAloneSection(), cacheMemorySection(), cacheFullSection(), mapReadSection(), cacheZipfSection(), mapLoadSection(), cacheHotSection(),
-	mapCollectorSection(), mapLargeSection(), cacheLargeSection(),
+	mapCollectorSection(), mapLargeSection(), mapLargeReadSection(), mapLargeLoadSection(), cacheLargeSection(),
 
 	ageingSection(), rssSection(), missesSection(), heldSection(), liveSection(), bytesMapSection(), latencySection(),
 	fillSection(), reallocSection(), containerSection(), batchSection(), buffersSection(), zeroedSection(), concurrentSection(), pairSection(),

@@ -10,7 +10,10 @@ import (
 // contenders in contenders.go, and put its two markers in a page of the docs. Its benchmarks end
 // their names in "/impl=", which package figures does for contenders that take turns.
 
-const tenMillion = "-entries=10000000"
+// atTenMillion returns a section of one long round, which runs only when it is named.
+func atTenMillion(name, pkg string, t table) section {
+	return section{name: name, pkg: pkg, flags: []string{"-entries=10000000"}, onlyByName: true, budget: 2 * time.Minute, rounds: 1, tables: []table{t}}
+}
 
 func cacheCall(workload string, goroutines int) metric {
 	return metric{workload, fmt.Sprintf("on-%d-ns", goroutines)}
@@ -49,19 +52,16 @@ func cacheHotSection() section {
 	}
 }
 
-func zipfTable(title string) []table {
-	return []table{{title, slices.Concat(cacheCalls("Beside byte caches", "Zipf"), cacheCalls("Beside otter", "ZipfOthers")), ""}}
+func zipfTable(title string) table {
+	return table{title, slices.Concat(cacheCalls("Beside byte caches", "Zipf"), cacheCalls("Beside otter", "ZipfOthers")), ""}
 }
 
 func cacheZipfSection() section {
-	return section{name: "kv-zipf", pkg: "kv", budget: 35 * time.Second, rounds: slowRounds, tables: zipfTable("1 million entries")}
+	return section{name: "kv-zipf", pkg: "kv", budget: 35 * time.Second, rounds: slowRounds, tables: []table{zipfTable("1 million entries")}}
 }
 
 func cacheLargeSection() section {
-	return section{
-		name: "kv-10m", pkg: "kv", flags: []string{tenMillion}, onlyByName: true, budget: 2 * time.Minute, rounds: 1,
-		tables: zipfTable("10 million entries"),
-	}
+	return atTenMillion("kv-10m", "kv", zipfTable("10 million entries"))
 }
 
 func cacheFullSection() section {
@@ -148,12 +148,15 @@ func mapLoadSection() section {
 }
 
 func mapLargeSection() section {
-	return section{
-		name: "map-10m", pkg: "kvmap", flags: []string{tenMillion}, onlyByName: true, budget: 10 * time.Minute, rounds: 1,
-		tables: []table{
-			mapAloneTable("10 million entries"),
-			{"Beside xsync", mapReads("View", "xsync", "view"), ""},
-			mapLoadTable("Loading a snapshot"),
-		},
-	}
+	s := atTenMillion("map-10m", "kvmap", mapAloneTable("10 million entries"))
+	s.flags = append(s.flags, "-test.skip=Alone/impl=(xsync|sync|big)") // all eight would take seven minutes
+	return s
+}
+
+func mapLargeReadSection() section {
+	return atTenMillion("map-10m-read", "kvmap", table{"10 million entries", mapReads("View", "xsync", "view"), ""})
+}
+
+func mapLargeLoadSection() section {
+	return atTenMillion("map-10m-load", "kvmap", mapLoadTable("Loading 10 million entries"))
 }

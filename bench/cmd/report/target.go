@@ -130,7 +130,9 @@ func (v verdict) outcome() string {
 		return "not measured"
 	}
 	switch {
-	case v.rounds < fewestRounds || v.bound.holds(v.low) != v.bound.holds(v.high):
+	case v.rounds < fewestRounds:
+		return "too few rounds"
+	case v.bound.holds(v.low) != v.bound.holds(v.high):
 		return "within noise"
 	case v.bound.holds(v.center):
 		return "met"
