@@ -59,7 +59,7 @@ func engineOf(h *offheap.Heap) (*core.Heap, error) {
 //
 // The result shares b's bytes. Pass it straight to a method of a cache, and leave b alone
 // until that returns. No method keeps a key without copying it.
-func Key(b []byte) string { return store.AsKey(b) }
+func Key(b []byte) string { return mem.String(b) }
 
 // A Reason says why a cache lost an entry.
 type Reason uint8

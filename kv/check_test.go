@@ -6,6 +6,7 @@ import (
 
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/kv/internal/store"
+	"github.com/offheap/offheap/kv/internal/tree"
 )
 
 // Which keys share a shard, a bucket or a ghost is the same in every run.
@@ -34,7 +35,7 @@ func (c *Cache) Stall() (resume func()) { return c.policy.Store.Stall() }
 
 // Check is the Cache's.
 func (m *Map[K, V]) Check() error {
-	r := m.table.current.Load().LockRoom()
+	r := m.table.current.Load().contents.LockRoom()
 	defer r.Unlock()
 	return r.Check(0, 1)
 }
@@ -44,4 +45,14 @@ func (m *Map[K, V]) Overrun(key K) {
 	var r store.Reading
 	defer m.find(&key, &r).Done(&r)
 	mem.Bytes(mem.Addr(r.Value)+uintptr(len(r.Value)), 1)[0]++
+}
+
+// Check is the Cache's.
+func (m *SortedMap[K, V]) Check() error { return m.table.current.Load().contents.Check() }
+
+// Overrun changes the byte after the pages of key's packed value, which must be large.
+func (m *SortedMap[K, V]) Overrun(key K) {
+	var r tree.Reading
+	defer m.find(key, &r).Done(&r)
+	mem.Bytes(mem.Addr(r.Value)+uintptr(mem.RoundUp(len(r.Value), 4<<10)), 1)[0]++
 }

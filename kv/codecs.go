@@ -8,7 +8,7 @@ import (
 	"github.com/offheap/offheap/kv/internal/snapshot"
 )
 
-// codecs turn the keys and values of a Map or a TypedCache into bytes, and back.
+// codecs turn the keys and values of a map or a TypedCache into bytes, and back.
 type codecs[K comparable, V any] struct {
 	keys   *pack.KeyCodec[K]
 	values *pack.Codec[V]
@@ -31,6 +31,29 @@ func (c *codecs[K, V]) view(packed []byte, f func(*V)) {
 	scratch := c.values.Scratch()
 	defer scratch.Release()
 	f(scratch.View(packed))
+}
+
+// An updater is the state of a map's Update. Its scratch must be released.
+type updater[V any] struct {
+	f        func(old V, found bool) (value V, keep bool)
+	values   *pack.Codec[V]
+	scratch  *pack.Scratch[V]
+	maxValue int
+	old      V
+}
+
+func (c *codecs[K, V]) updater(f func(V, bool) (V, bool), maxValue int) updater[V] {
+	return updater[V]{f: f, values: c.values, scratch: c.values.Scratch(), maxValue: maxValue}
+}
+
+func (u *updater[V]) read(packed []byte) { u.old = u.values.Unpack(packed) }
+
+func (u *updater[V]) next(found bool) (packed []byte, keep bool, err error) {
+	value, keep := u.f(u.old, found)
+	if keep {
+		packed, err = u.scratch.Pack(value, u.maxValue)
+	}
+	return packed, keep, err
 }
 
 func (c *codecs[K, V]) types() *snapshot.Types {

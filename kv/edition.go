@@ -5,94 +5,94 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 
-	"github.com/offheap/offheap/internal/core"
-	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/internal/roster"
 	"github.com/offheap/offheap/kv/internal/store"
 )
 
-// An edition is a table's store. Once it is replaced, it lasts until the loops over it have ended.
-type edition struct {
-	store.Store
-
-	// editionsMu guards these.
-	loops    int
-	formerOf *table // that has it in its list of former editions, or nil
+// An edition is a table's contents. Once it is replaced, it lasts until the loops over it have ended.
+type edition[C contents] struct {
+	contents C
+	_        [64]byte     // every call loads the field above
+	users    atomic.Int64 // its loops, and 1 until it is replaced
+	formerOf *table[C]    // that has it in its list of former editions, or nil; editionsMu guards it
 }
 
 // lifetime is what a table knows of its editions. editionsMu guards all but freeing.
-type lifetime struct {
+type lifetime[C contents] struct {
 	closed bool
-	former []*edition // those that were replaced and have yet to be freed
-	damage error      // the first that the heap found in one that has been
+	former []*edition[C] // those that were replaced and have yet to be freed
+	damage error         // the first that the heap found in one that has been
 
 	freeing sync.RWMutex // read-locked while a former edition is being freed
 }
 
 // editionsMu is one lock for all tables, since an edition passes from one to another. It is
-// held briefly, and by no call for a single key.
+// held briefly, and only for a Replace or a Close.
 var editionsMu sync.Mutex
 
-func newEdition(heap *core.Heap) *edition {
-	e := new(edition)
-	e.InitKeeper(heap, int64(mem.SizeOf[edition]()))
+func (t *table[C]) newEdition() *edition[C] {
+	e := &edition[C]{contents: t.open(t.heap)}
+	e.users.Store(1)
 	return e
 }
 
-// visit calls f with each entry of the present edition, until it returns false. It reports
-// false if that was closed meanwhile, so that entries may have been missed.
-func (t *table) visit(f func(key, value []byte) bool) (whole bool) {
-	editionsMu.Lock()
-	e := t.current.Load()
-	e.loops++
-	editionsMu.Unlock()
-	defer func() {
-		editionsMu.Lock()
-		defer editionsMu.Unlock()
-		if e.loops--; e.loops == 0 && e.formerOf != nil {
-			go e.formerOf.retire(e)() // a reader does not pay for it
+// pin returns the present edition, which Replace will not free before unpin. Close does not wait for it.
+func (t *table[C]) pin() *edition[C] {
+	for {
+		e := t.current.Load()
+		if n := e.users.Load(); n > 0 && e.users.CompareAndSwap(n, n+1) {
+			return e
 		}
-	}()
-
-	e.Keys(func(h store.Hash, key []byte) (more bool) {
-		var r store.Reading
-		if more = true; e.Find(h, store.AsKey(key), &r) {
-			e.Lend(&r, func(value []byte) { more = f(key, value) })
-		}
-		return more
-	})
-	return !e.Closed()
-}
-
-// retire takes e from the former editions, and returns the function that must free it. It
-// needs editionsMu, and that function must not have it.
-func (t *table) retire(e *edition) (free func()) {
-	t.former, e.formerOf = slices.DeleteFunc(t.former, func(other *edition) bool { return other == e }), nil
-	t.freeing.RLock() // close takes the write lock only once there is no former edition
-	return func() {
-		defer e.Settle()
-		defer t.freeing.RUnlock()
-		e.Close()
-		t.noteDamage(e.TakeDamage())
 	}
 }
 
-func (t *table) noteDamage(err error) {
+func (e *edition[C]) unpin() {
+	if e.users.Add(-1) == 0 {
+		go e.retire() // a reader does not pay for it
+	}
+}
+
+// retire frees a former edition, unless its table's Close has taken that over.
+func (e *edition[C]) retire() {
+	editionsMu.Lock()
+	t := e.formerOf
+	if t == nil {
+		editionsMu.Unlock()
+		return
+	}
+	t.former, e.formerOf = slices.DeleteFunc(t.former, func(other *edition[C]) bool { return other == e }), nil
+	t.freeing.RLock() // close takes the write lock only once there is no former edition
+	editionsMu.Unlock()
+
+	defer e.contents.Settle()
+	defer t.freeing.RUnlock()
+	t.free(e)
+}
+
+func (t *table[C]) free(e *edition[C]) {
+	e.contents.Close()
+	t.noteDamage(e.contents.TakeDamage())
+}
+
+func (t *table[C]) noteDamage(err error) {
 	editionsMu.Lock()
 	defer editionsMu.Unlock()
 	t.damage = cmp.Or(t.damage, err)
 }
 
-func (t *table) replace(next *table) error {
+var errNilMap = errors.New("kv: Replace needs a map, but got nil")
+
+func (t *table[C]) replace(next *table[C]) error {
 	switch {
 	case next == t:
 		return errors.New("kv: a map cannot replace itself")
 	case next.heap != t.heap:
 		return errors.New("kv: a map can be replaced only by one on the same heap")
 	}
-	husk := newEdition(t.heap)
-	husk.Close()
+	husk := t.newEdition()
+	husk.contents.Close()
 
 	editionsMu.Lock()
 	if t.closed || next.closed {
@@ -101,15 +101,16 @@ func (t *table) replace(next *table) error {
 	}
 	old := t.current.Swap(next.current.Swap(husk))
 	next.closed, t.former, old.formerOf = true, append(t.former, old), t
-	defer func() { t.noteDamage(next.close()) }() // last, since it may run an OnFault that closes t
-	if old.loops == 0 {
-		defer t.retire(old)()
-	}
 	editionsMu.Unlock()
+
+	if old.users.Add(-1) == 0 {
+		old.retire()
+	}
+	t.noteDamage(next.close()) // last, since it may run an OnFault that closes t
 	return nil
 }
 
-func (t *table) close() error {
+func (t *table[C]) close() error {
 	editionsMu.Lock()
 	editions := append(t.former, t.current.Load())
 	for _, e := range t.former {
@@ -120,8 +121,7 @@ func (t *table) close() error {
 
 	roster.Remove(t.heap, &t.stats)
 	for _, e := range editions {
-		e.Close()
-		t.noteDamage(e.TakeDamage())
+		t.free(e)
 	}
 	t.freeing.Lock()
 	t.freeing.Unlock() //nolint:staticcheck // it only waits for the holders

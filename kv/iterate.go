@@ -3,6 +3,7 @@ package kv
 import (
 	"iter"
 
+	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/kv/internal/store"
 )
 
@@ -13,7 +14,10 @@ import (
 // The key may be kept. The value is a view, as in [Cache.View], until the body ends.
 func (c *Cache) All() iter.Seq2[string, []byte] {
 	return func(yield func(string, []byte) bool) {
-		c.visit(func(e visited) bool { return yield(string(e.key), e.value) })
+		c.visit(func(e visited) (more bool) {
+			lend(c.heap, e.value, func(value []byte) { more = yield(string(e.key), value) })
+			return more
+		})
 	}
 }
 
@@ -25,16 +29,14 @@ type visited struct {
 }
 
 func (c *Cache) visit(yield func(visited) bool) {
-	c.policy.Store.Keys(func(h store.Hash, key []byte) (more bool) {
+	c.policy.Store.Keys(func(h store.Hash, key []byte) bool {
 		var r store.Reading
-		if !c.policy.Peek(h, store.AsKey(key), &r) {
+		if !c.policy.Peek(h, mem.String(key), &r) {
 			return true
 		}
-		e := visited{key: key, deadline: r.Record.Deadline(), uses: r.Slot.Uses()}
-		c.policy.Store.Lend(&r, func(value []byte) {
-			e.value = value
-			more = yield(e)
-		})
-		return more
+		defer c.policy.Store.Done(&r)
+		e := visited{key: key, value: r.Value, deadline: r.Record.Deadline(), uses: r.Slot.Uses()}
+		r.Lend()
+		return yield(e)
 	})
 }

@@ -1,21 +1,17 @@
 package kv
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
 	"io"
 	"iter"
-	"time"
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/internal/nocopy"
-	"github.com/offheap/offheap/kv/internal/snapshot"
 	"github.com/offheap/offheap/kv/internal/store"
 )
 
-// MapConfig configures a [Map]. The zero MapConfig suits a server.
+// MapConfig configures a [Map] or a [SortedMap]. The zero MapConfig suits a server.
 type MapConfig struct {
 	// MaxValueBytes is the most that a value may take once it is packed. With 0 it is 64 MiB.
 	MaxValueBytes int64
@@ -23,8 +19,6 @@ type MapConfig struct {
 	// Name tells the map from the heap's others, in [MapStats] and on the debug page.
 	Name string
 }
-
-const defaultMaxValueBytes = 64 << 20
 
 // A Map holds ordinary Go values off heap, in place of a sync.Map or a locked built-in map. It is
 // safe for concurrent use, its reads take no lock, and it never loses an entry. Make one with
@@ -35,25 +29,19 @@ const defaultMaxValueBytes = 64 << 20
 type Map[K comparable, V any] struct {
 	_ nocopy.Marker
 	codecs[K, V]
-	table table
+	table hashTable
 }
 
 // NewMap returns an empty map, which takes memory from h as it fills. If K or V cannot be
 // copied off heap, the error matches [offheap.ErrPointers] and names the field.
 func NewMap[K comparable, V any](h *offheap.Heap, cfg MapConfig) (*Map[K, V], error) {
-	heap, err := engineOf(h)
-	if err != nil {
-		return nil, err
-	}
-	if cfg.MaxValueBytes < 0 || cfg.MaxValueBytes > mem.MaxSize/2 {
-		return nil, fmt.Errorf("%w: kv.MapConfig.MaxValueBytes is %d, but must be from 0 to %d", offheap.ErrSize, cfg.MaxValueBytes, mem.MaxSize/2)
-	}
-	cfg.MaxValueBytes = cmp.Or(cfg.MaxValueBytes, defaultMaxValueBytes)
 	m := new(Map[K, V])
 	if err := m.init(); err != nil {
 		return nil, err
 	}
-	m.table.init(heap, cfg)
+	if err := m.table.init(h, cfg, newKeeper); err != nil {
+		return nil, err
+	}
 	return m, nil
 }
 
@@ -69,19 +57,17 @@ func (m *Map[K, V]) Set(key K, value V) (err error) {
 	if !ok {
 		return errNaN
 	}
-	w := store.Write{Key: k}
-	var e *edition
-	e, w.Hash = m.table.prefetch(k)
+	w, hashed := store.Write{Key: k}, m.table.prefetch(k)
 	scratch := m.values.Scratch()
 	defer scratch.Release()
 	if w.Value, err = scratch.Pack(value, m.table.limits.value); err != nil {
 		return err
 	}
-	return m.table.put(&w, e)
+	return m.table.put(&w, hashed)
 }
 
-// find returns the edition in which it has set r to key's entry, or nil.
-func (m *Map[K, V]) find(key *K, r *store.Reading) *edition {
+// find returns the store in which it has set r to key's entry, or nil.
+func (m *Map[K, V]) find(key *K, r *store.Reading) *store.Store {
 	var buf keyBuffer
 	k, ok := m.keys.Pack(key, buf[:0])
 	if !ok {
@@ -94,11 +80,11 @@ func (m *Map[K, V]) find(key *K, r *store.Reading) *edition {
 // may be kept and changed.
 func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 	var r store.Reading
-	e := m.find(&key, &r)
-	if e == nil {
+	in := m.find(&key, &r)
+	if in == nil {
 		return value, false
 	}
-	defer e.Done(&r)
+	defer in.Done(&r)
 	return m.values.Unpack(r.Value), true
 }
 
@@ -111,11 +97,14 @@ func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 // The value stays as it was if the entry changes meanwhile, and changing it changes no entry.
 func (m *Map[K, V]) View(key K, f func(value *V)) (ok bool) {
 	var r store.Reading
-	e := m.find(&key, &r)
-	if e != nil {
-		e.Lend(&r, func(packed []byte) { m.view(packed, f) })
+	in := m.find(&key, &r)
+	if in == nil {
+		return false
 	}
-	return e != nil
+	defer in.Done(&r)
+	r.Lend()
+	lend(m.table.heap, r.Value, func(packed []byte) { m.view(packed, f) })
+	return true
 }
 
 // Update changes key's entry in one step. It calls f once, with the value as from Get. If f
@@ -130,17 +119,9 @@ func (m *Map[K, V]) Update(key K, f func(old V, found bool) (value V, keep bool)
 	if !ok {
 		return errNaN
 	}
-	scratch := m.values.Scratch()
-	defer scratch.Release()
-	var old V
-	return m.table.update(k, func(packed []byte) { old = m.values.Unpack(packed) }, func(found bool) ([]byte, bool, error) {
-		value, keep := f(old, found)
-		if !keep {
-			return nil, false, nil
-		}
-		packed, err := scratch.Pack(value, m.table.limits.value)
-		return packed, true, err
-	})
+	u := m.updater(f, m.table.limits.value)
+	defer u.scratch.Release()
+	return m.table.update(func(in *store.Store) (bool, error) { return m.table.updateIn(in, k, rewrite{u.read, u.next}) })
 }
 
 // Delete removes key's entry, and reports whether there was one. Memory goes back to the heap as
@@ -157,7 +138,9 @@ func (m *Map[K, V]) Delete(key K) bool {
 // through the old entries.
 func (m *Map[K, V]) All() iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
-		m.table.visit(func(key, value []byte) bool { return yield(m.keys.Unpack(key), m.values.Unpack(value)) })
+		e := m.table.pin()
+		defer e.unpin()
+		visitStore(e.contents, func(key, value []byte) bool { return yield(m.keys.Unpack(key), m.values.Unpack(value)) })
 	}
 }
 
@@ -165,11 +148,7 @@ func (m *Map[K, V]) All() iter.Seq2[K, V] {
 func (m *Map[K, V]) Len() int { return int(m.Stats().Entries) }
 
 // Clear removes every entry that was set before the call, and returns their memory to the heap.
-func (m *Map[K, V]) Clear() {
-	e := m.table.current.Load()
-	e.Clear()
-	e.Settle()
-}
+func (m *Map[K, V]) Clear() { m.table.clear() }
 
 // Replace gives m the entries of next in place of its own, in one step, and closes next. A reader
 // sees the old entries or the new ones, and never a gap. The caller frees the old ones, unless a
@@ -178,23 +157,16 @@ func (m *Map[K, V]) Clear() {
 // The maps must be on the same heap, and open. After an error both are as they were.
 func (m *Map[K, V]) Replace(next *Map[K, V]) error {
 	if next == nil {
-		return errors.New("kv: Replace needs a map, but got nil")
+		return errNilMap
 	}
-	return m.table.replace(&next.table)
+	return m.table.replace(&next.table.table)
 }
 
 // Save writes a snapshot of the entries, and of their types, to w. It runs beside other calls and
 // sees the entries as [Map.All] does, holding no lock while it writes.
-func (m *Map[K, V]) Save(w io.Writer) (err error) {
-	out := snapshot.NewWriter(w, time.Now(), m.types())
-	whole := m.table.visit(func(key, value []byte) bool {
-		err = out.Add(snapshot.Entry{Key: key, Value: value})
-		return err == nil
-	})
-	return endSnapshot(out, whole, err)
-}
+func (m *Map[K, V]) Save(w io.Writer) error { return m.table.save(w, m.types(), visitStore) }
 
-// Load adds the entries of a snapshot that a Map or a [TypedCache] saved, as it reads them, and
+// Load adds the entries of a snapshot that a Map, a [SortedMap] or a [TypedCache] saved, as it reads them, and
 // may run beside other calls. A key that is here already keeps its value. A cache's entries
 // are left out if they have expired, and otherwise last for good.
 //
@@ -204,7 +176,13 @@ func (m *Map[K, V]) Save(w io.Writer) (err error) {
 //
 // Each entry is checked before it is stored, so after an error the map has the sound entries
 // that came before it. Load may read past the snapshot's end.
-func (m *Map[K, V]) Load(r io.Reader) error { return m.table.load(r, m.conversions) }
+func (m *Map[K, V]) Load(r io.Reader) error {
+	var next hashed
+	prefetch := func(key []byte) { next = m.table.prefetch(mem.String(key)) }
+	return m.table.load(r, m.conversions, prefetch, func(key, value []byte) error {
+		return m.table.put(&store.Write{Key: mem.String(key), Value: value, Restored: true}, next)
+	})
+}
 
 // Close frees every entry. Afterwards reads miss, and calls that can fail return
 // [offheap.ErrClosed]; a second Close does nothing. It may run beside other calls, and
@@ -216,7 +194,7 @@ func (m *Map[K, V]) Close() error { return m.table.close() }
 // MapStats describes a map. The figures are exact once its callers are quiet.
 type MapStats struct {
 	Entries   int64
-	LiveBytes int64 // of their packed keys and values, with 8 or 16 more for each
+	LiveBytes int64 // of their packed keys and values, with 8 to 28 more for each
 	Bytes     int64 // all that the map takes, with its index and the room that it has yet to reuse
 
 	Name string // as configured
@@ -226,7 +204,8 @@ type MapStats struct {
 func (m *Map[K, V]) Stats() MapStats { return m.table.readStats() }
 
 // String sums the map up, so that printing or logging one is safe beside other calls.
-func (m *Map[K, V]) String() string {
-	s := m.Stats()
-	return fmt.Sprintf("kv.Map(%d entries in %d bytes)", s.Entries, s.Bytes)
+func (m *Map[K, V]) String() string { return m.Stats().summary("Map") }
+
+func (s MapStats) summary(kind string) string {
+	return fmt.Sprintf("kv.%s(%d entries in %d bytes)", kind, s.Entries, s.Bytes)
 }

@@ -31,7 +31,9 @@ func (c *Cache) View(key string, f func(value []byte)) (ok bool) {
 	if !c.policy.Read(key, &r) {
 		return false
 	}
-	c.policy.Store.Lend(&r, f)
+	defer c.policy.Store.Done(&r)
+	r.Lend()
+	lend(c.heap, r.Value, f)
 	return true
 }
 

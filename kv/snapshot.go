@@ -4,6 +4,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/kv/internal/snapshot"
 	"github.com/offheap/offheap/kv/internal/store"
 )
@@ -63,7 +64,7 @@ func (c *Cache) load(r io.Reader, types conversions) error {
 		if !ok {
 			return err
 		}
-		w := store.Write{Key: store.AsKey(e.Key), Value: e.Value, Deadline: store.Never, Now: c.policy.Now()}
+		w := store.Write{Key: mem.String(e.Key), Value: e.Value, Deadline: store.Never, Now: c.policy.Now()}
 		w.Hash, w.Uses = c.policy.Store.Hash(w.Key), min(e.Standing, store.MaxUses)
 		if e.TTL != 0 {
 			w.Deadline = start.After(e.TTL)

@@ -1,143 +1,115 @@
 package kv
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"sync/atomic"
+	"time"
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/internal/core"
+	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/internal/roster"
+	"github.com/offheap/offheap/kv/internal/snapshot"
 	"github.com/offheap/offheap/kv/internal/store"
 )
 
-// A table is all of a Map that does not depend on its types: packed keys and values, in a store
-// that Replace can exchange for another.
+// contents are a map's packed keys and values: a store for a Map, and a tree for a SortedMap.
+type contents interface {
+	Usage() (entries, liveBytes, bytes int64)
+	Clear()
+	Close()
+	Closed() bool
+	TakeDamage() error
+	Settle() // must follow each change, with no lock held
+}
+
+// A table is all that the two kinds of map share: contents that Replace can exchange for others.
 //
-// A call that began on the old store may find it emptied. So one that finds nothing there, or
-// finds it closed, looks whether the store is still the table's. A write that succeeds there has
+// A call that began on the old contents may find them emptied. So one that finds nothing there, or
+// finds them closed, looks whether they are still the table's. A write that succeeds there has
 // come just before the exchange.
-type table struct {
-	current atomic.Pointer[edition]
+type table[C contents] struct {
+	current atomic.Pointer[edition[C]]
 	heap    *core.Heap
 	limits  limits
 	name    string
+	open    func(*core.Heap) C
 	stats   func() MapStats // for the heap's roster
 
-	lifetime
+	lifetime[C]
 }
 
-func (t *table) init(heap *core.Heap, cfg MapConfig) {
-	t.heap, t.name = heap, cfg.Name
-	t.limits = limits{key: store.MaxKey, value: int(cfg.MaxValueBytes)}
-	t.current.Store(newEdition(heap))
-	t.stats = t.readStats
-	roster.Add(heap, &t.stats)
-}
+const defaultMaxValueBytes = 64 << 20
 
-func (t *table) readStats() MapStats {
-	s := t.current.Load().Stats()
-	return MapStats{Entries: s.Entries, LiveBytes: s.LiveBytes, Bytes: s.Bytes, Name: t.name}
-}
-
-// find returns the store in which it has set r to key's entry, or nil.
-func (t *table) find(key string, r *store.Reading) *edition {
-	for {
-		s := t.current.Load()
-		if s.Find(s.Hash(key), key, r) {
-			return s
-		}
-		if t.current.Load() == s {
-			return nil
-		}
-	}
-}
-
-// put stores w, whose hash is that of the store s, if that is not nil.
-func (t *table) put(w *store.Write, s *edition) error {
-	if err := t.limits.check(w.Key, w.Value, 0); err != nil {
+func (t *table[C]) init(h *offheap.Heap, cfg MapConfig, open func(*core.Heap) C) (err error) {
+	if t.heap, err = engineOf(h); err != nil {
 		return err
 	}
-	for w.Deadline = store.Never; ; s = nil {
-		if s == nil {
-			s = t.current.Load()
-			w.Hash = s.Hash(w.Key)
+	if cfg.MaxValueBytes < 0 || cfg.MaxValueBytes > mem.MaxSize/2 {
+		return fmt.Errorf("%w: kv.MapConfig.MaxValueBytes is %d, but must be from 0 to %d", offheap.ErrSize, cfg.MaxValueBytes, mem.MaxSize/2)
+	}
+	t.limits = limits{key: store.MaxKey, value: int(cmp.Or(cfg.MaxValueBytes, defaultMaxValueBytes))}
+	t.name, t.open, t.stats = cfg.Name, open, t.readStats
+	t.current.Store(t.newEdition())
+	roster.Add(t.heap, &t.stats)
+	return nil
+}
+
+func (t *table[C]) readStats() MapStats {
+	s := MapStats{Name: t.name}
+	s.Entries, s.LiveBytes, s.Bytes = t.current.Load().contents.Usage()
+	return s
+}
+
+// wasReplaced reports whether e gave err only because it is no longer the table's.
+func (t *table[C]) wasReplaced(e *edition[C], err error) bool {
+	return err != nil && errors.Is(err, offheap.ErrClosed) && t.current.Load() != e
+}
+
+func (t *table[C]) clear() {
+	c := t.current.Load().contents
+	c.Clear()
+	c.Settle()
+}
+
+// A rewrite is the two steps of an Update. The first is given the key's packed value, if it has one.
+// The second says what to store, or not to keep the key.
+type rewrite struct {
+	read func(value []byte)
+	next func(found bool) (value []byte, keep bool, err error)
+}
+
+// update calls updateIn until that is done, which it is once it has called the user's function.
+func (t *table[C]) update(updateIn func(C) (done bool, err error)) error {
+	for {
+		e := t.current.Load()
+		done, err := updateIn(e.contents)
+		if e.contents.Settle(); t.wasReplaced(e, err) {
+			err = nil
 		}
-		err := s.Put(w)
-		if s.Settle(); err == nil || !t.wasReplaced(s, err) {
+		if done || err != nil {
 			return err
 		}
 	}
 }
 
-// prefetch returns the present store and key's hash there, for a put that is to follow.
-func (t *table) prefetch(key string) (*edition, store.Hash) {
-	s := t.current.Load()
-	h := s.Hash(key)
-	s.Prefetch(h)
-	return s, h
+// save writes the entries that visit gives, whose keys are as in a snapshot.
+func (t *table[C]) save(w io.Writer, types *snapshot.Types, visit func(c C, add func(key, value []byte) bool)) (err error) {
+	out, e := snapshot.NewWriter(w, time.Now(), types), t.pin()
+	defer e.unpin()
+	visit(e.contents, func(key, value []byte) bool {
+		err = out.Add(snapshot.Entry{Key: key, Value: value})
+		return err == nil
+	})
+	return endSnapshot(out, !e.contents.Closed(), err)
 }
 
-func (t *table) wasReplaced(s *edition, err error) bool {
-	return errors.Is(err, store.ErrClosed) && t.current.Load() != s
-}
-
-func (t *table) delete(key string) bool {
-	for {
-		s := t.current.Load()
-		found := s.Delete(s.Hash(key), key, nil, nil)
-		if s.Settle(); found || t.current.Load() == s {
-			return found
-		}
-	}
-}
-
-// update calls read with key's value, if it has one, and then next, with the key's other
-// writers waiting. It stores or deletes as that says.
-func (t *table) update(key string, read func(value []byte), next func(found bool) (value []byte, keep bool, err error)) error {
-	for {
-		s := t.current.Load()
-		if done, err := t.updateIn(s, key, read, next); done || err != nil && !t.wasReplaced(s, err) {
-			return err
-		}
-	}
-}
-
-// updateIn is not done if it has not called next.
-func (t *table) updateIn(s *edition, key string, read func([]byte), next func(bool) ([]byte, bool, error)) (done bool, err error) {
-	defer s.Settle()
-	w := store.Write{Hash: s.Hash(key), Key: key, Deadline: store.Never}
-	if w.Claim, err = s.Claim(w.Hash, true); err != nil {
-		return false, err
-	}
-	defer s.Release(w.Claim)
-	var r store.Reading
-	found := s.Find(w.Hash, key, &r)
-	if found {
-		s.Lend(&r, read)
-	} else if w.Claim.Outdated() || s.Closed() {
-		return false, nil // it may only just have been emptied
-	}
-
-	var keep bool
-	switch w.Value, keep, err = next(found); {
-	case err != nil:
-	case !keep:
-		s.Delete(w.Hash, key, w.Claim, nil)
-	case !found || !s.UseIfSame(&w):
-		if err = t.limits.check(key, w.Value, 0); err == nil {
-			err = s.Put(&w)
-		}
-	}
-	if t.wasReplaced(s, err) {
-		return true, nil
-	}
-	return true, err
-}
-
-func (t *table) load(r io.Reader, types conversions) error {
-	if t.current.Load().Closed() {
+// load calls put with each entry of a snapshot. Unless early is nil, it gets the key first.
+func (t *table[C]) load(r io.Reader, types conversions, early func(key []byte), put func(key, value []byte) error) error {
+	if t.current.Load().contents.Closed() {
 		return store.ErrClosed
 	}
 	in, err := openSnapshot(r, types, &t.limits)
@@ -145,18 +117,15 @@ func (t *table) load(r io.Reader, types conversions) error {
 		return err
 	}
 	in.begin()
-	var s *edition
-	var h store.Hash
-	prefetch := func(key []byte) { s, h = t.prefetch(store.AsKey(key)) }
 	for loaded := 0; ; loaded++ {
-		e, ok, err := in.next(prefetch)
+		e, ok, err := in.next(early)
 		switch {
 		case in.Skipped > 0:
 			return fmt.Errorf("%w: after %d entries, the snapshot has one with a value of over %d bytes, or a key that is too long", offheap.ErrSize, loaded, t.limits.value)
 		case !ok:
 			return err
 		}
-		if err := t.put(&store.Write{Hash: h, Key: store.AsKey(e.Key), Value: e.Value, Restored: true}, s); err != nil {
+		if err := put(e.Key, e.Value); err != nil {
 			return fmt.Errorf("kv: after %d entries of the snapshot: %w", loaded, err)
 		}
 	}

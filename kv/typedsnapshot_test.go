@@ -30,127 +30,139 @@ const typedGolden = "testdata/typed-v1.snapshot"
 var typedGoldenEntries = map[int]user{0: {}, -1: userFor(1, 0), 60: userFor(2, 10), 1 << 30: userFor(3, 300)}
 
 func TestTypedGoldenFile(t *testing.T) {
-	file := offheap.Must(os.ReadFile(typedGolden))
-	synctest.Test(t, func(t *testing.T) {
-		m, c := newUsers(t, offheap.Config{}), newTypedCache[int, user](t, kv.Config{})
-		time.Sleep(59 * time.Minute)
+	bothKinds(t, func(t *testing.T, kind kind) {
+		file := offheap.Must(os.ReadFile(typedGolden))
+		synctest.Test(t, func(t *testing.T) {
+			m, c := newUsers(t, kind, offheap.Config{}), newTypedCache[int, user](t, kv.Config{})
+			time.Sleep(59 * time.Minute)
+			require.NoError(t, m.Load(bytes.NewReader(file)))
+			require.NoError(t, c.Load(bytes.NewReader(file)))
+			require.Equal(t, typedGoldenEntries, maps.Collect(c.All()))
+			elapse(2 * time.Minute)
+			require.Equal(t, len(typedGoldenEntries)-1, c.Len())
+			require.Equal(t, typedGoldenEntries, maps.Collect(m.All()))
+		})
+		m := newUsers(t, kind, offheap.Config{})
 		require.NoError(t, m.Load(bytes.NewReader(file)))
-		require.NoError(t, c.Load(bytes.NewReader(file)))
-		require.Equal(t, typedGoldenEntries, maps.Collect(c.All()))
-		elapse(2 * time.Minute)
-		require.Equal(t, len(typedGoldenEntries)-1, c.Len())
-		require.Equal(t, typedGoldenEntries, maps.Collect(m.All()))
+		require.Equal(t, len(typedGoldenEntries)-1, m.Len(), "the hour is long past")
 	})
-	m := newUsers(t, offheap.Config{})
-	require.NoError(t, m.Load(bytes.NewReader(file)))
-	require.Equal(t, len(typedGoldenEntries)-1, m.Len(), "the hour is long past")
 }
 
 func TestMapLoadsItsOwnSnapshot(t *testing.T) {
-	from, to := newUsers(t, offheap.Config{}), newUsers(t, offheap.Config{})
-	for i := range 2000 {
-		require.NoError(t, from.Set(i, userFor(i, i%100*i%70_000)))
-	}
-	require.NoError(t, to.Set(0, userFor(-1, 0)))
-	require.NoError(t, to.Load(bytes.NewReader(saved(t, from))))
-	require.NoError(t, from.Set(0, userFor(-1, 0)), "a key that was there keeps its value")
-	require.Equal(t, maps.Collect(from.All()), maps.Collect(to.All()))
+	bothKinds(t, func(t *testing.T, kind kind) {
+		from, to := newUsers(t, kind, offheap.Config{}), newUsers(t, kind, offheap.Config{})
+		for i := range 2000 {
+			require.NoError(t, from.Set(i, userFor(i, i%100*i%70_000)))
+		}
+		require.NoError(t, to.Set(0, userFor(-1, 0)))
+		require.NoError(t, to.Load(bytes.NewReader(saved(t, from))))
+		require.NoError(t, from.Set(0, userFor(-1, 0)), "a key that was there keeps its value")
+		require.Equal(t, maps.Collect(from.All()), maps.Collect(to.All()))
+	})
 }
 
 func TestSnapshotOfAnEarlierType(t *testing.T) {
-	type before struct {
-		Count   int16
-		Dropped []string
-		Name    string
-	}
-	type after struct {
-		Name  string
-		Added *address
-		Count int64
-	}
-	type wrong struct{ Name []int }
-	h := newHeap(t, offheap.Config{})
-	from, to := newMap[uint8, before](t, h), newMap[uint32, after](t, h)
-	require.NoError(t, from.Set(200, before{-5, []string{"x"}, "Ada"}))
-	file := saved(t, from)
-	require.NoError(t, to.Load(bytes.NewReader(file)))
-	require.Equal(t, after{Name: "Ada", Count: -5}, got(to.Get(200)))
+	bothKinds(t, func(t *testing.T, kind kind) {
+		type before struct {
+			Count   int16
+			Dropped []string
+			Name    string
+		}
+		type after struct {
+			Name  string
+			Added *address
+			Count int64
+		}
+		type wrong struct{ Name []int }
+		h := newHeap(t, offheap.Config{})
+		from, to := newMap[uint8, before](t, kind, h), newMap[uint32, after](t, kind, h)
+		require.NoError(t, from.Set(200, before{-5, []string{"x"}, "Ada"}))
+		file := saved(t, from)
+		require.NoError(t, to.Load(bytes.NewReader(file)))
+		require.Equal(t, after{Name: "Ada", Count: -5}, got(to.Get(200)))
 
-	for message, err := range map[string]error{
-		"Name":         newMap[uint8, wrong](t, h).Load(bytes.NewReader(file)),
-		"its keys":     newMap[string, before](t, h).Load(bytes.NewReader(file)),
-		"a TypedCache": open(t, mib).load(file),
-		"a Cache's":    to.Load(bytes.NewReader(readGolden(t))),
-	} {
-		require.ErrorIs(t, err, kv.ErrSnapshot)
-		require.ErrorContains(t, err, message)
-	}
+		for message, err := range map[string]error{
+			"Name":         newMap[uint8, wrong](t, kind, h).Load(bytes.NewReader(file)),
+			"its keys":     newMap[string, before](t, kind, h).Load(bytes.NewReader(file)),
+			"a TypedCache": open(t, mib).load(file),
+			"a Cache's":    to.Load(bytes.NewReader(readGolden(t))),
+		} {
+			require.ErrorIs(t, err, kv.ErrSnapshot)
+			require.ErrorContains(t, err, message)
+		}
+	})
 }
 
 func TestMapThatCannotHoldASnapshotSaysSo(t *testing.T) {
-	from := newUsers(t, offheap.Config{})
-	for i := range 2000 {
-		require.NoError(t, from.Set(i, userFor(i, i)))
-	}
-	small := newUsers(t, offheap.Config{Limit: mib, NoFallback: true})
-	require.ErrorIs(t, small.Load(bytes.NewReader(saved(t, from))), offheap.ErrExhausted)
-	strict := offheap.Must(kv.NewMap[int, user](newHeap(t, offheap.Config{}), kv.MapConfig{MaxValueBytes: 2000}))
-	defer strict.Close()
-	require.ErrorIs(t, strict.Load(bytes.NewReader(saved(t, from))), offheap.ErrSize)
+	bothKinds(t, func(t *testing.T, kind kind) {
+		from := newUsers(t, kind, offheap.Config{})
+		for i := range 2000 {
+			require.NoError(t, from.Set(i, userFor(i, i)))
+		}
+		small := newUsers(t, kind, offheap.Config{Limit: mib, NoFallback: true})
+		require.ErrorIs(t, small.Load(bytes.NewReader(saved(t, from))), offheap.ErrExhausted)
+		strict := offheap.Must(openMap[int, user](kind, newHeap(t, offheap.Config{}), kv.MapConfig{MaxValueBytes: 2000}))
+		defer strict.Close()
+		require.ErrorIs(t, strict.Load(bytes.NewReader(saved(t, from))), offheap.ErrSize)
+	})
 }
 
 func TestSmallSnapshotCannotGrowPastTheLimit(t *testing.T) {
-	const n = 10_000
-	type wide struct{ Added [4 * kib]byte }
-	type before struct {
-		Slice    []struct{}
-		Pointers []*struct{}
-		Map      map[int]struct{}
-	}
-	type after struct {
-		Slice    []wide
-		Pointers []*wide
-		Map      map[int]wide
-	}
-	set := map[int]struct{}{}
-	for i := range n {
-		set[i] = struct{}{}
-	}
-	h := newHeap(t, offheap.Config{})
-	from, cache := newMap[int, before](t, h), newTypedCache[int, after](t, kv.Config{MaxValueBytes: 256 * kib})
-	to := offheap.Must(kv.NewMap[int, after](h, kv.MapConfig{MaxValueBytes: 256 * kib}))
-	defer to.Close()
-	require.NoError(t, from.Set(0, before{Slice: make([]struct{}, 63)}))
-	for _, v := range []before{{Slice: make([]struct{}, n)}, {Pointers: slices.Repeat([]*struct{}{{}}, n)}, {Map: set}} {
-		require.NoError(t, from.Set(1, v))
-		file := saved(t, from)
-		var start, end runtime.MemStats
-		runtime.ReadMemStats(&start)
-		require.ErrorIs(t, to.Load(bytes.NewReader(file)), offheap.ErrSize)
-		runtime.ReadMemStats(&end)
-		require.Less(t, end.TotalAlloc-start.TotalAlloc, uint64(16*mib))
+	bothKinds(t, func(t *testing.T, kind kind) {
+		const n = 10_000
+		type wide struct{ Added [4 * kib]byte }
+		type before struct {
+			Slice    []struct{}
+			Pointers []*struct{}
+			Map      map[int]struct{}
+		}
+		type after struct {
+			Slice    []wide
+			Pointers []*wide
+			Map      map[int]wide
+		}
+		set := map[int]struct{}{}
+		for i := range n {
+			set[i] = struct{}{}
+		}
+		h := newHeap(t, offheap.Config{})
+		from, cache := newMap[int, before](t, kind, h), newTypedCache[int, after](t, kv.Config{MaxValueBytes: 256 * kib})
+		to := offheap.Must(openMap[int, after](kind, h, kv.MapConfig{MaxValueBytes: 256 * kib}))
+		defer to.Close()
+		require.NoError(t, from.Set(0, before{Slice: make([]struct{}, 63)}))
+		for _, v := range []before{{Slice: make([]struct{}, n)}, {Pointers: slices.Repeat([]*struct{}{{}}, n)}, {Map: set}} {
+			require.NoError(t, from.Set(1, v))
+			file := saved(t, from)
+			var start, end runtime.MemStats
+			runtime.ReadMemStats(&start)
+			require.ErrorIs(t, to.Load(bytes.NewReader(file)), offheap.ErrSize)
+			runtime.ReadMemStats(&end)
+			require.Less(t, end.TotalAlloc-start.TotalAlloc, uint64(16*mib))
 
-		require.NoError(t, cache.Load(bytes.NewReader(file)))
-		require.Equal(t, 1, cache.Len(), "a cache leaves out what is too large")
-	}
+			require.NoError(t, cache.Load(bytes.NewReader(file)))
+			require.Equal(t, 1, cache.Len(), "a cache leaves out what is too large")
+		}
+	})
 }
 
 func TestEveryCutAndFlipOfATypedSnapshotIsRefused(t *testing.T) {
-	m, file := newUsers(t, offheap.Config{}), offheap.Must(os.ReadFile(typedGolden))
-	for i := 0; i < len(file); i += 9 - scaled(8) {
-		flipped := slices.Clone(file)
-		flipped[i] ^= 1 << (i % 8)
-		for _, bad := range [][]byte{file[:i], flipped} {
-			m.Clear()
-			require.ErrorIs(t, m.Load(bytes.NewReader(bad)), kv.ErrSnapshot)
-			require.Subset(t, typedGoldenEntries, maps.Collect(m.All()))
+	bothKinds(t, func(t *testing.T, kind kind) {
+		m, file := newUsers(t, kind, offheap.Config{}), offheap.Must(os.ReadFile(typedGolden))
+		for i := 0; i < len(file); i += 9 - scaled(8) {
+			flipped := slices.Clone(file)
+			flipped[i] ^= 1 << (i % 8)
+			for _, bad := range [][]byte{file[:i], flipped} {
+				m.Clear()
+				require.ErrorIs(t, m.Load(bytes.NewReader(bad)), kv.ErrSnapshot)
+				require.Subset(t, typedGoldenEntries, maps.Collect(m.All()))
+			}
 		}
-	}
+	})
 }
 
 // FuzzMapLoad loads its input as it is, and as an entry with a good checksum.
 func FuzzMapLoad(f *testing.F) {
-	m := newUsers(f, offheap.Config{})
+	m := newUsers(f, hashed, offheap.Config{})
 	const endSize = 1 + 4
 	empty := saved(f, m)
 	head := empty[:len(empty)-endSize-4]
@@ -173,13 +185,15 @@ func FuzzMapLoad(f *testing.F) {
 }
 
 func TestLongSnapshotThatIsCutGivesEveryWholeEntry(t *testing.T) {
-	const n = 3000
-	h := newHeap(t, offheap.Config{})
-	from, to := newMap[int, [500]byte](t, h), newMap[int, [500]byte](t, h)
-	for i := range n {
-		require.NoError(t, from.Set(i, [500]byte{}))
-	}
-	file := saved(t, from)
-	require.ErrorIs(t, to.Load(bytes.NewReader(file[:len(file)-100])), kv.ErrSnapshot)
-	require.Equal(t, n-1, to.Len())
+	bothKinds(t, func(t *testing.T, kind kind) {
+		const n = 3000
+		h := newHeap(t, offheap.Config{})
+		from, to := newMap[int, [500]byte](t, kind, h), newMap[int, [500]byte](t, kind, h)
+		for i := range n {
+			require.NoError(t, from.Set(i, [500]byte{}))
+		}
+		file := saved(t, from)
+		require.ErrorIs(t, to.Load(bytes.NewReader(file[:len(file)-100])), kv.ErrSnapshot)
+		require.Equal(t, n-1, to.Len())
+	})
 }

@@ -1,6 +1,10 @@
 package store
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/offheap/offheap/internal/mem"
+)
 
 // A census is the bytes that a store's blocks come to.
 type census struct {
@@ -55,7 +59,7 @@ func (sh *shard) check(total *census) error {
 		found, sound := 0, listed[id] && g.end <= g.Size && g.removed <= g.end-g.live && int64(g.expiry) >= sh.summary.expiry.Load()
 		sh.walk(id, func(p place, r Record) bool {
 			key, _ := r.Contents()
-			at, indexed := sh.find(sh.store.hashOf(r), AsKey(key))
+			at, indexed := sh.find(sh.store.hashOf(r), mem.String(key))
 			sound = sound && indexed == r && at.Place() == p && r.Deadline() >= g.expiry
 			found += r.size()
 			records++

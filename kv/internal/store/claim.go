@@ -1,10 +1,9 @@
 package store
 
 import (
-	"sync"
 	"sync/atomic"
 
-	"github.com/offheap/offheap/internal/clock"
+	"github.com/offheap/offheap/kv/internal/latch"
 )
 
 // A Claim stands for a write that is being worked out, with no lock held, from what its key
@@ -17,37 +16,8 @@ type Claim struct {
 	hash      Hash
 	exclusive bool
 	outdated  atomic.Bool
-	older     *Claim // of the same hash
-
-	// Writers wait for an exclusive claim on held. Those of its own testing/synctest bubble use
-	// ended, so that the bubble's time can pass. For any others that would be fatal.
-	held   sync.Mutex
-	bubble string
-	ended  chan struct{} // nil outside a bubble
-}
-
-func callersBubble() string { return Instant(clock.System{}.Now()).Bubble() }
-
-func (c *Claim) hold() {
-	c.held.Lock()
-	if c.bubble = callersBubble(); c.bubble != "" {
-		c.ended = make(chan struct{})
-	}
-}
-
-func (c *Claim) letGo() {
-	if c.held.Unlock(); c.ended != nil {
-		close(c.ended)
-	}
-}
-
-func (c *Claim) wait() {
-	if c.ended != nil && c.bubble == callersBubble() {
-		<-c.ended
-		return
-	}
-	c.held.Lock()
-	c.held.Unlock() //nolint:staticcheck // it only waits for the holder
+	older     *Claim      // of the same hash
+	latch     latch.Latch // held while it is exclusive
 }
 
 // Outdated reports whether c's write would be dropped.
@@ -57,7 +27,7 @@ func (c *Claim) Outdated() bool { return c.outdated.Load() }
 func (s *Store) Claim(h Hash, exclusive bool) (*Claim, error) {
 	sh, c := s.shardOf(h), &Claim{hash: h, exclusive: exclusive}
 	if exclusive {
-		c.hold()
+		c.latch.Hold()
 	}
 	sh.mu.Lock()
 	defer sh.mu.Unlock()
@@ -90,7 +60,7 @@ func (s *Store) Release(c *Claim) {
 		delete(sh.claims, c.hash)
 	}
 	if c.exclusive {
-		c.letGo()
+		c.latch.LetGo()
 	}
 }
 
@@ -110,7 +80,7 @@ func (sh *shard) blocker(h Hash) *Claim {
 func (sh *shard) await(h Hash) {
 	for c := sh.blocker(h); c != nil; c = sh.blocker(h) {
 		sh.mu.Unlock()
-		c.wait()
+		c.latch.Wait()
 		sh.mu.Lock()
 	}
 }

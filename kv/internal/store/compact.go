@@ -88,7 +88,7 @@ func (sh *shard) compact(id segmentID, r rank) (ok bool) {
 		}
 		copy(sh.record(to).bytes(0, n), record.bytes(0, n))
 		sh.extend(to, n, record.Deadline())
-		sh.order.release()
+		sh.order.Release()
 		was := at.Place()
 		at.MoveTo(to)
 		sh.kill(was, false)

@@ -2,9 +2,9 @@ package store
 
 import (
 	"math"
-	"runtime"
-	"strings"
 	"time"
+
+	"github.com/offheap/offheap/internal/clock"
 )
 
 // An Instant is a reading of a monotonic clock. A deadline is an Instant rounded down to
@@ -39,13 +39,5 @@ func (t Instant) Until(later Instant) time.Duration {
 // starts in the year 2000: long before the process did.
 func (t Instant) InBubble() bool { return t < 0 }
 
-// Bubble names the bubble of a caller that has just read t, or is empty outside one. Only
-// the first line of a stack trace tells bubbles apart.
-func (t Instant) Bubble() string {
-	if !t.InBubble() {
-		return ""
-	}
-	var trace [128]byte
-	_, rest, _ := strings.Cut(string(trace[:runtime.Stack(trace[:], false)]), "synctest bubble ")
-	return "bubble " + rest[:len(rest)-len(strings.TrimLeft(rest, "0123456789"))]
-}
+// Bubble names the bubble of a caller that has just read t, or is empty outside one.
+func (t Instant) Bubble() string { return clock.BubbleAt(time.Duration(t)) }

@@ -3,10 +3,10 @@ package store
 import (
 	"bytes"
 
-	"github.com/offheap/offheap/debug"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/kv/internal/hazard"
 	"github.com/offheap/offheap/kv/internal/index"
+	"github.com/offheap/offheap/kv/internal/racing"
 )
 
 // A Reading is an entry that a reader has found. It stays as it is until [Store.Done].
@@ -30,10 +30,10 @@ func (s *Store) Find(h Hash, key string, r *Reading) bool {
 		version := sh.index.Version()
 		page := sh.index.PageOf(h)
 		if page == 0 {
-			sh.order.acquire()
+			sh.order.Acquire()
 			return false
 		}
-		pause()
+		racing.Pause()
 		guard := lane.TryEnter(uintptr(page))
 		if guard == nil {
 			guard = s.readers.Enter(lane, uintptr(page))
@@ -43,29 +43,29 @@ func (s *Store) Find(h Hash, key string, r *Reading) bool {
 		// A block may be freed before it is named, so each is used only if the version holds afterwards.
 	search:
 		for n, left := h.Home(), index.Buckets; sh.index.Version() == version; n = index.Next(n) {
-			pause()
+			racing.Pause()
 			b := page.Bucket(n)
 			for set := b.Match(h); set != 0; set &= set - 1 {
 				at := index.Slot{Bucket: b, I: set.First()}
-				pause()
+				racing.Pause()
 				p := at.Place()
-				pause()
+				racing.Pause()
 				segment := (*sh.addrs.Load())[segmentOf(p)].Load()
 				record := Record(segment + offsetOf(p))
 				mem.Prefetch(uintptr(record), recordPrefetch)
-				pause()
+				racing.Pause()
 				if guard.Protect(segment); sh.index.Version() != version {
 					break search
 				}
-				pause()
-				sh.order.acquire() // before the record is read, since it may lie on the Go heap
+				racing.Pause()
+				sh.order.Acquire() // before the record is read, since it may lie on the Go heap
 				if k, v, end := record.layout(); string(record.bytes(k, v-k)) == key {
 					r.Record, r.Value, r.Slot = record, record.bytes(0, end)[v:], at
 					return true
 				}
 			}
 			if left--; (left == 0 || !b.Passed()) && sh.index.Version() == version {
-				sh.order.acquire()
+				sh.order.Acquire()
 				s.Done(r)
 				return false
 			}
@@ -73,21 +73,8 @@ func (s *Store) Find(h Hash, key string, r *Reading) bool {
 	}
 }
 
-// Lend calls f, which may take any time, with r's value, and ends r. If the heap checks every
-// block, the value is a copy in a block of its own, unless there is no room for one.
-func (s *Store) Lend(r *Reading, f func(value []byte)) {
-	defer s.Done(r)
-	r.guard.Lend()
-	value := r.Value
-	if heap := s.budget.heap; heap.DebugLevel() >= debug.Full {
-		if watched, err := heap.TryAlloc(len(value)); err == nil {
-			defer heap.Free(watched) //nolint:errcheck // the heap tells OnFault of any damage
-			copy(watched, value)
-			value = watched
-		}
-	}
-	f(value)
-}
+// Lend notes that r's value may be kept for any time before Done. Its Slot is no longer good.
+func (r *Reading) Lend() { r.guard.Lend() }
 
 // Done ends a reading.
 func (s *Store) Done(r *Reading) {

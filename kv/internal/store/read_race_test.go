@@ -10,6 +10,7 @@ import (
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/debug"
+	"github.com/offheap/offheap/kv/internal/racing"
 )
 
 // A writer makes a whole change between any two steps of a reader. At Guard, a reader that
@@ -43,7 +44,7 @@ func TestReaderThatIsOvertakenAtAnyStep(t *testing.T) {
 		}, "new"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			defer func() { onPause = nil }()
+			defer func() { racing.OnPause = nil }()
 			k := newFixtureOn(t, offheap.Config{Debug: debug.Config{Level: debug.Guard}}, 1<<20)
 			for _, key := range []string{"a", "b", "c", "d", "e", "f"} { // some are in each half of a page
 				for step, overtaken := 0, true; overtaken; step++ {
@@ -51,7 +52,7 @@ func TestReaderThatIsOvertakenAtAnyStep(t *testing.T) {
 					k.put(key, []byte("old"), nil)
 					tt.before(k, key)
 					left := step
-					onPause = func() {
+					racing.OnPause = func() {
 						if left--; left == -1 {
 							tt.change(k, key)
 						}

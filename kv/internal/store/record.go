@@ -2,7 +2,6 @@ package store
 
 import (
 	"encoding/binary"
-	"unsafe"
 
 	"github.com/offheap/offheap/internal/mem"
 )
@@ -103,7 +102,3 @@ func (r Record) live() bool { return r.word()&liveBit != 0 }
 //
 //go:norace
 func (r Record) markDead() { *(*byte)(mem.Pointer(uintptr(r))) &^= liveBit }
-
-// AsKey returns b as a key without copying it. That is sound if b is left alone during
-// the call that takes the key, since no such call keeps one.
-func AsKey(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/kv/internal/index"
+	"github.com/offheap/offheap/kv/internal/racing"
 )
 
 // A shard holds the entries whose hashes select it. Its methods need mu unless they
@@ -17,7 +18,7 @@ type shard struct {
 	// Readers load only addrs and the start of the index.
 	_     [64]byte
 	addrs atomic.Pointer[[]atomic.Uintptr] // of the segments, by id
-	order raceOrder
+	order racing.Order
 	index index.Index
 
 	mu         sync.Mutex
@@ -92,7 +93,7 @@ func (sh *shard) slotOf(h Hash, p place) index.Slot {
 // remove takes an entry out of the index and the log, and returns its segment.
 func (sh *shard) remove(h Hash, at index.Slot) segmentID {
 	p := at.Place()
-	sh.order.release()
+	sh.order.Release()
 	sh.index.Remove(h, at)
 	sh.kill(p, true)
 	return segmentOf(p)
@@ -113,7 +114,7 @@ func (sh *shard) lose(h Hash, at index.Slot, expired bool) segmentID {
 func (sh *shard) clear() {
 	sh.mu.Lock()
 	defer sh.mu.Unlock()
-	sh.order.release()
+	sh.order.Release()
 	sh.index.Clear()
 	for id := range sh.segments {
 		if sh.segments[id].Addr != 0 {

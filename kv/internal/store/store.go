@@ -122,7 +122,7 @@ func fixedHash(key string) Hash {
 
 func (s *Store) hashOf(r Record) Hash {
 	key, _ := r.Contents()
-	return s.Hash(AsKey(key))
+	return s.Hash(mem.String(key))
 }
 
 func (s *Store) shardOf(h Hash) *shard { return &s.shards[int(uint16(h))*len(s.shards)>>16] }
@@ -190,4 +190,10 @@ func (s *Store) Stats() Stats {
 		sh.mu.Unlock()
 	}
 	return stats
+}
+
+// Usage returns the figures of Stats that a map shows.
+func (s *Store) Usage() (entries, liveBytes, bytes int64) {
+	stats := s.Stats()
+	return stats.Entries, stats.LiveBytes, stats.Bytes
 }

@@ -210,7 +210,7 @@ func (sh *shard) appendWrite(w *Write, r rank) (p place, need int, err error) {
 		}
 	}
 	sh.extend(p, w.size, w.Deadline)
-	sh.order.release()
+	sh.order.Release()
 	return p, 0, nil
 }
 
