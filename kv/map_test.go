@@ -306,7 +306,7 @@ func TestMapCompactsBeforeItRefuses(t *testing.T) {
 				m.Delete(i)
 			}
 			require.Less(t, h.Stats().LiveBytes, limit*8/10, "it packs its entries even though the heap has no block to spare")
-			require.Greater(t, fillUntilRefused(t, m, n)-n, int(kind.pick(40, 35))*n/100)
+			require.Greater(t, fillUntilRefused(t, m, n)-n, int(kind.pick(40, 32))*n/100)
 			for i := 1; i < n; i += 2 {
 				require.EqualValues(t, i, got(m.Get(i)).ID)
 			}

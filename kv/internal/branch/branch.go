@@ -72,6 +72,15 @@ func (x *Index) Holds(p *Place) bool {
 	return Leaf(p.twig.leaves[p.i].Load()) == p.Leaf && x.root.Load() == p.root
 }
 
+// Beside returns the leaf that is so many places on, if that is cheap to find, and otherwise zero.
+// It is only a hint.
+func (p *Place) Beside(step int) Leaf {
+	if i := p.i + step; 0 <= i && i < p.twig.n {
+		return Leaf(p.twig.leaves[i].Load())
+	}
+	return 0
+}
+
 // AppendLow appends the lowest key of the range, which is empty only for the first.
 func (p *Place) AppendLow(b []byte) []byte { return p.twig.at(p.i).appendTo(b) }
 

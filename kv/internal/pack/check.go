@@ -15,7 +15,7 @@ type checker struct {
 // whole checks that the input is one value of type n, and nothing more.
 func (c *checker) whole(n *node) error {
 	c.check(n)
-	c.require(c.left() == 0 && c.text == "")
+	c.require(c.left() == 0 && c.read == len(c.text))
 	return c.err
 }
 

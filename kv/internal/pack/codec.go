@@ -99,12 +99,19 @@ func (s *Scratch[T]) Pack(v T, limit int) ([]byte, error) {
 	return s.encoder.pack(s.codec.plan, unsafe.Pointer(&s.packing), s.codec.hasText, limit)
 }
 
+// resetBytes is how much the arena lends to one view after another before it is reset. That is slow
+// enough to matter in a scan.
+const resetBytes = 2 << 10
+
 // View returns the value that Pack or a Converter gave b for. It is good until
 // Release or the next View, and may be changed freely. Its strings point into b,
 // which View never writes. View panics when Unpack would.
 func (s *Scratch[T]) View(b []byte) *T {
 	if s.hasViewed {
-		s.dropView()
+		s.viewed = *new(T)
+	}
+	if s.arena.lent >= resetBytes {
+		s.arena.reset()
 	}
 	s.hasViewed = true
 	s.codec.view(b, unsafe.Pointer(&s.viewed), &s.arena)
@@ -117,17 +124,14 @@ func (l *layout) view(b []byte, base unsafe.Pointer, memory *arena) {
 	d.mustRun(l.plan, base)
 }
 
-func (s *Scratch[T]) dropView() (used int) {
-	s.viewed, s.hasViewed = *new(T), false
-	return s.arena.reset()
-}
-
 // Release wipes every pointer that s holds into a value or its bytes, and puts s
 // back in the pool. It may follow a panic in Pack or View.
 func (s *Scratch[T]) Release() {
 	used := 0
 	if s.hasViewed {
-		used += s.dropView()
+		s.viewed, s.hasViewed = *new(T), false
+		used += s.arena.lent
+		s.arena.reset()
 	}
 	if s.hasPacked {
 		s.packing, s.hasPacked = *new(T), false

@@ -53,7 +53,11 @@ func (d *decoder) run(p *plan, base unsafe.Pointer) {
 		case opNumber, opKeyFloat:
 			store(at, s.n, d.number(s.width, s.n, s.signed))
 		case opString:
-			*(*string)(at) = d.string()
+			text := d.shortString()
+			if text == "" {
+				text = d.string()
+			}
+			*(*string)(at) = text
 		case opKeyString:
 			*(*string)(at) = borrow(d.sized())
 		case opArray:
@@ -120,7 +124,9 @@ func (d *decoder) slice(elem *plan, h *sliceHeader) {
 	case elem.isString:
 		strings := *(*[]string)(unsafe.Pointer(h))
 		for i := range strings {
-			strings[i] = d.string()
+			if strings[i] = d.shortString(); strings[i] == "" {
+				strings[i] = d.string()
+			}
 		}
 	default:
 		d.each(elem, h.data, n)

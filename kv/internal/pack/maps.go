@@ -87,7 +87,7 @@ func (d *decoder) entries(s *step) unsafe.Pointer {
 		return m.UnsafePointer()
 	}
 	if d.borrowed {
-		d.text, d.borrowed = strings.Clone(d.text), false
+		d.text, d.read, d.borrowed = strings.Clone(d.text[d.read:]), 0, false
 	}
 	lender := d.arena
 	d.arena = nil

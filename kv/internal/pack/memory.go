@@ -85,6 +85,7 @@ type arena struct {
 	touched []int           // the ids of the chunks that have lent something
 	retired []reflect.Value // outgrown slices, which the view still uses
 	held    int             // bytes in chunks
+	lent    int             // bytes since it was reset
 }
 
 // A chunk is a slice of one type. Its elements from used on are zero.
@@ -92,7 +93,6 @@ type chunk struct {
 	slice     reflect.Value // addressable, so that its length can be set
 	base      unsafe.Pointer
 	used, cap int
-	size      int // of an element
 }
 
 // take returns n > 0 zero elements of p's type, which has a size.
@@ -105,7 +105,7 @@ func (a *arena) take(p *plan, n int) unsafe.Pointer {
 		a.grow(c, p, n)
 	}
 	first := unsafe.Add(c.base, c.used*p.size) // It is inside the chunk, as n > 0.
-	c.used += n
+	c.used, a.lent = c.used+n, a.lent+n*p.size
 	return first
 }
 
@@ -116,25 +116,23 @@ func (a *arena) grow(c *chunk, p *plan, n int) {
 	slice := reflect.New(p.sliceType).Elem()
 	slice.Grow(max(n, 2*c.cap))
 	a.held += (slice.Cap() - c.cap) * p.size
-	*c = chunk{slice: slice, base: slice.UnsafePointer(), cap: slice.Cap(), size: p.size}
+	*c = chunk{slice: slice, base: slice.UnsafePointer(), cap: slice.Cap()}
 }
 
-// reset zeroes all that was lent, and returns how many bytes of chunks that was.
-// It zeroes outgrown slices too, since the collector may yet scan them.
-func (a *arena) reset() (used int) {
+// reset zeroes all that was lent. It zeroes outgrown slices too, since the collector
+// may yet scan them.
+func (a *arena) reset() {
 	for _, id := range a.touched {
 		c := &a.chunks[id]
 		c.slice.SetLen(c.used)
 		c.slice.Clear()
-		used += c.used * c.size
 		c.used = 0
 	}
-	a.touched = a.touched[:0]
+	a.touched, a.lent = a.touched[:0], 0
 	if a.retired != nil {
 		for _, slice := range a.retired {
 			slice.Clear()
 		}
 		a.retired = nil
 	}
-	return used
 }

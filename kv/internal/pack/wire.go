@@ -13,7 +13,8 @@ var errDamaged = errors.New("the packed bytes are damaged")
 type reader struct {
 	b    []byte
 	at   int
-	text string // the bytes of the strings that are still to be read
+	text string // the bytes of the strings
+	read int    // how many of those have been taken
 	err  error
 }
 
@@ -94,19 +95,24 @@ func (r *reader) sized() []byte { return r.bytes(r.count()) }
 
 // string reads a length, and takes that much of the text.
 func (r *reader) string() string {
-	var n int
-	if at := r.at; uint(at) < uint(len(r.b)) && r.b[at] < 0x80 { // This is count, which is too long to inline.
-		n, r.at = int(r.b[at]), at+1
-	} else {
-		n = r.upTo(math.MaxInt)
-	}
-	if n == 0 || n > len(r.text) {
+	n := r.count()
+	if n == 0 || n > len(r.text)-r.read {
 		r.require(n == 0)
 		return ""
 	}
-	s := r.text[:n]
-	r.text = r.text[n:]
-	return s
+	r.read += n
+	return r.text[r.read-n : r.read]
+}
+
+// shortString is the common case of string, which inlines. If it does not apply it returns "" and takes nothing.
+func (r *reader) shortString() string {
+	if at := r.at; uint(at) < uint(len(r.b)) {
+		if from, to := r.read, r.read+int(int8(r.b[at])); from < to && to <= len(r.text) {
+			r.at, r.read = at+1, to
+			return r.text[from:to]
+		}
+	}
+	return ""
 }
 
 func appendCount(b []byte, n int) []byte { return binary.AppendUvarint(b, uint64(n)) }

@@ -19,6 +19,7 @@ import (
 //	slots - sorted <= maxTail
 type leaf struct {
 	mu     sync.Mutex
+	start  uint64        // the head of the prefix, which saves reading a record
 	counts atomic.Uint32 // sorted<<16 | slots
 	size   uint32
 	prefix uint32 // how many bytes all of its keys begin with, which heads leave out
@@ -29,10 +30,12 @@ type leaf struct {
 
 const (
 	page       = 4 << 10
-	headerSize = 32
+	headerSize = 40
 	slotSize   = 8
 	maxSlots   = 512
-	maxTail    = 32
+
+	// A long tail slows scans, which sort it. A short one slows inserts, which rebuild the leaf when it is full.
+	minTail, maxTail = 8, 32
 )
 
 // A slot is the head of a key, a flag, and the offset of its record. A key has one slot in a leaf. A
@@ -75,10 +78,11 @@ func (l *leaf) headOf(key string) slot {
 // comparePrefix returns 0 if key has the leaf's prefix, and otherwise how it compares with every key there.
 func (l *leaf) comparePrefix(key string) int {
 	n := int(l.prefix)
-	if n == 0 {
-		return 0
+	key = key[:min(n, len(key))]
+	if order := cmp.Compare(branch.Head(key), l.start); order != 0 || n <= 8 {
+		return cmp.Or(order, cmp.Compare(len(key), n))
 	}
-	return cmp.Compare(key[:min(n, len(key))], l.key(l.slot(0))[:n])
+	return cmp.Compare(key, l.key(l.slot(0))[:n])
 }
 
 // below reports whether the key of s is lower than key, which has the given head.
@@ -133,7 +137,7 @@ func (l *leaf) add(i int, w *Write, order *racing.Order) bool {
 		if sorted == i && l.below(l.slot(i-1), head, w.Key) {
 			sorted++
 		}
-		if slots-sorted > maxTail || l.comparePrefix(w.Key) != 0 {
+		if slots-sorted > min(minTail+sorted/16, maxTail) || l.comparePrefix(w.Key) != 0 {
 			return false
 		}
 	} else if old := l.slot(i); old.live() {
@@ -164,7 +168,7 @@ func newLeaf(b block, records []record) *leaf {
 	l, first, last := leafAt(b.Addr), records[0].key(), records[len(records)-1].key()
 	// A prefix that is no longer than heads need is less likely to turn a new key away.
 	prefix := min(branch.Shared(first, last), max(len(last)-headBytes, 0))
-	*l = leaf{size: uint32(b.Size), prefix: uint32(prefix), live: uint32(len(records))}
+	*l = leaf{start: branch.Head(first[:prefix]), size: uint32(b.Size), prefix: uint32(prefix), live: uint32(len(records))}
 
 	memory, low := mem.Bytes(b.Addr, b.Size), b.Size
 	for i, r := range records {

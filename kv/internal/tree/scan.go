@@ -21,7 +21,7 @@ func (t *Tree) Scan(r Range, backward bool, f Visitor) {
 }
 
 // scanAhead is how many records are being fetched while a scan is at one.
-const scanAhead = 6
+const scanAhead = 8
 
 // scanLeaf goes through the first leaf of r, for as long as that is in the tree, and returns the rest of r.
 func (t *Tree) scanLeaf(r Range, backward bool, f Visitor) (rest Range, more bool) {
@@ -32,9 +32,12 @@ func (t *Tree) scanLeaf(r Range, backward bool, f Visitor) (rest Range, more boo
 
 	var room ranking
 	ranked := v.rank(&r, &room)
+	step := 1
 	if backward {
 		slices.Reverse(ranked)
+		step = -1
 	}
+	mem.Prefetch(uintptr(v.place.Beside(step)), slotPrefetch)
 	for _, i := range ranked[:min(scanAhead, len(ranked))] {
 		v.prefetch(i)
 	}

@@ -86,6 +86,7 @@ func TestOSFailsAtEachStepOfEachWrite(t *testing.T) {
 	const n = 150
 	for _, i := range rng.Perm(n) {
 		for calls := 0; ; calls++ {
+			require.NoError(t, h.Trim())
 			left = calls
 			err := f.try(key(i), []int{900, 900, 900, 5000}[i%4])
 			if left = math.MaxInt; err == nil {
