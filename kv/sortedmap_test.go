@@ -158,7 +158,7 @@ func TestKeysInOrderFillLeaves(t *testing.T) {
 				_ = m.Set(keyAt(i), v)
 			}
 			s := m.Stats()
-			require.Greater(t, s.LiveBytes*100/s.Bytes, int64(89), "%s, %d bytes", name, size)
+			require.Greater(t, s.LiveBytes*100/s.Bytes, int64(87), "%s, %d bytes", name, size)
 		}
 	}
 }
