@@ -1,6 +1,7 @@
 // Package kv holds shared data off heap, with nothing to free by hand.
 //
 //   - [Map] holds ordinary Go values, in place of a sync.Map or a locked built-in map.
+//   - [SortedMap] holds them in the order of their keys, in place of a locked B-tree.
 //   - [TypedCache] holds them under a cap on its memory, and each with a time to live.
 //   - [Cache] is the same cache for bytes.
 //

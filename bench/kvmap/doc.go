@@ -1,5 +1,6 @@
 // Package kvmap measures kv.Map beside xsync.Map, sync.Map, a locked built-in map, and
-// bigcache with JSON and with protobuf. ../cmd/report records the results for docs/map.md.
+// bigcache with JSON and with protobuf. It measures kv.SortedMap beside two B-trees and a
+// skiplist. ../cmd/report records the results for docs/map.md and docs/sorted-map.md.
 // To run the benchmarks by hand, give them -benchtime 1x:
 //
 //	go test ./kvmap -run NONE -bench . -benchtime 1x

@@ -39,7 +39,7 @@ var (
 	kvSorted = sortedContender{"kvsorted", func(tb testing.TB, _ int) sortedStore {
 		return openSortedKV(tb, newRecord, (*record).threeFields)
 	}}
-	kvSortedBytes = sortedContender{"kvsortedbytes", func(tb testing.TB, _ int) sortedStore {
+	kvSortedBytes = sortedContender{"kvsorted", func(tb testing.TB, _ int) sortedStore {
 		return openSortedKV(tb, newBytes, func(b *[]byte) int { return threeBytes(*b) })
 	}}
 	tidwalls = []sortedContender{{"tidwallptr", openTidwallOfPointers}, {"tidwallval", openTidwallOfValues}}
@@ -47,9 +47,11 @@ var (
 	skiplist = sortedContender{"skl", openSkiplist}
 )
 
-func allSortedContenders() []sortedContender {
-	return slices.Concat([]sortedContender{kvSorted}, tidwalls, googles, []sortedContender{kvSortedBytes, skiplist})
+func holdersOfRecords() []sortedContender {
+	return slices.Concat([]sortedContender{kvSorted}, tidwalls, googles)
 }
+
+func holdersOfBytes() []sortedContender { return []sortedContender{skiplist, kvSortedBytes} }
 
 func (s sortedStore) release() {
 	if s.close != nil {
@@ -219,15 +221,16 @@ func openSkiplist(_ testing.TB, entries int) sortedStore {
 }
 
 func TestSortedContendersHoldTheLastVersion(t *testing.T) {
+	checkSorted(t, holdersOfRecords(), func(id int) int { return new(newRecord(id, 1)).threeFields() })
+	checkSorted(t, holdersOfBytes(), func(id int) int { return threeBytes(newBytes(id, 1)) })
+}
+
+func checkSorted(t *testing.T, contenders []sortedContender, want func(id int) int) {
 	const entries, from = 500, 450
-	for _, c := range allSortedContenders() {
+	for _, c := range contenders {
 		s := c.open(t, entries)
 		fillAtRandom(s, entries, 0)
 		fillAtRandom(s, entries, 1)
-		want := func(id int) int { return new(newRecord(id, 1)).threeFields() }
-		if c.name == kvSortedBytes.name || c.name == skiplist.name {
-			want = func(id int) int { return threeBytes(newBytes(id, 1)) }
-		}
 		sums := []int{0}
 		for id := range entries {
 			require.Equal(t, want(id), s.view(newKey(id)), c.name)

@@ -30,7 +30,7 @@ func fillAtRandom(s sortedStore, entries, version int) {
 func BenchmarkSortedCalls(b *testing.B) {
 	b.Run("peers=tidwall", func(b *testing.B) { takeTurns(b, append(slices.Clip(tidwalls), kvSorted)) })
 	b.Run("peers=google", func(b *testing.B) { takeTurns(b, append(slices.Clip(googles), kvSorted)) })
-	b.Run("peers=skl", func(b *testing.B) { takeTurns(b, []sortedContender{skiplist, kvSortedBytes}) })
+	b.Run("peers=skl", func(b *testing.B) { takeTurns(b, holdersOfBytes()) })
 }
 
 func takeTurns(b *testing.B, contenders []sortedContender) {
@@ -93,10 +93,8 @@ func timeHalfWrites(s sortedStore, n int, seed uint64) float64 {
 //   - held-bytes, as in BenchmarkAlone.
 //   - gc-ns, the median time of a full collection.
 func BenchmarkSortedAlone(b *testing.B) {
-	for _, c := range allSortedContenders() {
-		if c.name != kvSortedBytes.name && c.name != skiplist.name {
-			b.Run("impl="+c.name, func(b *testing.B) { isolated(b, func() { measureSortedAlone(b, c) }) })
-		}
+	for _, c := range holdersOfRecords() {
+		b.Run("impl="+c.name, func(b *testing.B) { isolated(b, func() { measureSortedAlone(b, c) }) })
 	}
 }
 

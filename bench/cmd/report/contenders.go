@@ -52,6 +52,7 @@ var contenders = map[string]contender{
 	"kv":            {"kv.Cache", ours},
 	"kvhuge":        {"kv.Cache, HugePages", ours},
 	"kvmap":         {"kv.Map", ours},
+	"kvsorted":      {"kv.SortedMap", ours},
 
 	"make":          {"make", peer},
 	"mcache":        {"mcache", peer},
@@ -76,6 +77,11 @@ var contenders = map[string]contender{
 	"mapval":        {"locked map of values", peer},
 	"bigjson":       {"bigcache, JSON", peer},
 	"bigproto":      {"bigcache, protobuf", peer},
+	"tidwallptr":    {"tidwall/btree of pointers", peer},
+	"tidwallval":    {"tidwall/btree of values", peer},
+	"googleptr":     {"google/btree of pointers", peer},
+	"googleval":     {"google/btree of values", peer},
+	"skl":           {"Badger's skiplist", peer},
 	"gob":           {"gob, into a built-in map", peer},
 
 	"syncpool":       {"sync.Pool, one size", reference},

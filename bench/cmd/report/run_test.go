@@ -18,7 +18,7 @@ func TestTheSuiteTakesTheTimeThatThePageSays(t *testing.T) {
 	all, err := choose(nil)
 	require.NoError(t, err)
 	ends := schedule(all, 0)
-	require.InEpsilon(t, 19, ends[len(ends)-1].Minutes(), 0.1)
+	require.InEpsilon(t, 21, ends[len(ends)-1].Minutes(), 0.1)
 }
 
 func TestPlanStopsBeforeARoundWouldOverrun(t *testing.T) {

@@ -32,6 +32,7 @@ const (
 // so that the others can use up the time that is left.
 var sections = []section{
 	mapAloneSection(), cacheMemorySection(), cacheFullSection(), mapReadSection(), cacheZipfSection(), mapLoadSection(), cacheHotSection(),
+	sortedAloneSection(), sortedCallsSection(), sortedLargeSection(), sortedLargeCallsSection(),
 	mapCollectorSection(), mapLargeSection(), mapLargeReadSection(), mapLargeLoadSection(), cacheLargeSection(),
 
 	ageingSection(), rssSection(), missesSection(), heldSection(), liveSection(), bytesMapSection(), latencySection(),

@@ -11,8 +11,8 @@ import (
 // their names in "/impl=", which package figures does for contenders that take turns.
 
 // atTenMillion returns a section of one long round, which runs only when it is named.
-func atTenMillion(name, pkg string, t table) section {
-	return section{name: name, pkg: pkg, flags: []string{"-entries=10000000"}, onlyByName: true, budget: 2 * time.Minute, rounds: 1, tables: []table{t}}
+func atTenMillion(name, pkg string, tables ...table) section {
+	return section{name: name, pkg: pkg, flags: []string{"-entries=10000000"}, onlyByName: true, budget: 2 * time.Minute, rounds: 1, tables: tables}
 }
 
 func cacheCall(workload string, goroutines int) metric {

@@ -1,5 +1,5 @@
 // Package lent finds parts of a value that are kept past the callback to which
-// the View of a kv.Map or a kv.TypedCache lent it.
+// the View of one of kv's maps or of its TypedCache lent it.
 //
 // A walker runs over the callback once. Its state says which parts of each
 // variable refer to lent memory. A store in a variable from outside is reported if
@@ -12,6 +12,7 @@ import (
 	"go/token"
 	"go/types"
 	"reflect"
+	"slices"
 
 	"golang.org/x/tools/go/analysis"
 	"golang.org/x/tools/go/types/typeutil"
@@ -64,8 +65,7 @@ func lends(callee types.Object) bool {
 	if callee == nil {
 		return false
 	}
-	name := library.Name(callee)
-	return name == "kv.Map.View" || name == "kv.TypedCache.View"
+	return slices.Contains([]string{"kv.Map.View", "kv.SortedMap.View", "kv.Selection.View", "kv.TypedCache.View"}, library.Name(callee))
 }
 
 // namedFunctions finds the syntax of the package's functions, and of the literals

@@ -58,15 +58,19 @@ func check(pass *analysis.Pass, view *ast.CallExpr, callback ast.Node) []analysi
 	if recv := sig.Recv(); recv != nil && is[*types.Pointer](recv.Type()) {
 		w.receiver = recv
 	}
-	if sig.Params().Len() != 1 {
+	params := slices.Collect(sig.Params().Variables()) // the value, after the key in a scan
+	if len(params) == 0 {
 		return nil
 	}
-	param := sig.Params().At(0)
+	param := params[len(params)-1]
 	pointer, ok := param.Type().Underlying().(*types.Pointer)
 	if !ok {
 		return nil
 	}
 	w.state = state{param: {lent: true, viewed: pointer.Elem()}}
+	if len(params) == 2 && isString(params[0].Type()) {
+		w.state[params[0]] = &value{lent: true}
+	}
 	for _, exit := range w.function(w.body) {
 		for _, s := range w.stores {
 			if !s.reported && s.value.overlaps(exit[s.root].at(s.path...)) {

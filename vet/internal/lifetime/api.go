@@ -104,12 +104,14 @@ var rules = byName(map[string]rule{
 	"container.BytesMap: Set Delete Clear":        changes,
 	"container.BytesMap: Close":                   {effect: closes},
 	"container.StringMap: Close":                  {effect: closes},
-	"kv: New NewMap NewTypedCache":                {result: result{Kind: container, Debt: owed}},
+	"kv: New NewMap NewSortedMap NewTypedCache":   {result: result{Kind: container, Debt: owed}},
 	"kv.Cache: All":                               {reads, result{Kind: view, Shape: holder, Lease: forCallback}},
 	"kv.Cache: Close":                             {effect: closes},
 	"kv: Key":                                     opens,
 	"kv.Map: Replace":                             {effect: consumes},
 	"kv.Map: Close":                               {effect: closes},
+	"kv.SortedMap: Replace":                       {effect: consumes},
+	"kv.SortedMap: Close":                         {effect: closes},
 	"kv.TypedCache: Close":                        {effect: closes},
 })
 
@@ -129,7 +131,7 @@ func byName(groups map[string]rule) map[string]rule {
 var kinds = map[string]kind{
 	"offheap.Owned": owned, "offheap.Shared": counted, "offheap.SharedBuffer": counted,
 	"arena.Arena": arena, "arena.Pool": arena, "arena.Mark": mark,
-	"kv.Cache": container, "kv.Map": container, "kv.TypedCache": container,
+	"kv.Cache": container, "kv.Map": container, "kv.SortedMap": container, "kv.TypedCache": container,
 	"container.Buffer": container, "container.Vector": container, "container.Map": container,
 	"container.BytesMap": container, "container.StringMap": container,
 }
