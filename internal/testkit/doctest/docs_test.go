@@ -26,6 +26,7 @@ const prelude = `package snippet
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"expvar"
 	"fmt"

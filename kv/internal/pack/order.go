@@ -35,7 +35,7 @@ func (o Order[K]) Pack(key K, buf *[8]byte) (packed string, ok bool) {
 	if o.IsString() {
 		return *(*string)(unsafe.Pointer(&key)), true // K is defined on string.
 	}
-	if key != key { //nolint:staticcheck // it is so for a NaN
+	if key != key { // a NaN
 		return "", false
 	}
 	bits := load(unsafe.Pointer(&key), o.size) << (64 - 8*o.size)

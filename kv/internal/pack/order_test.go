@@ -14,7 +14,7 @@ func checkOrder[K cmp.Ordered](t *testing.T, keys ...K) {
 	o := OrderFor[K]()
 	for _, a := range keys {
 		packedA, ok := o.Pack(a, new([8]byte))
-		require.Equal(t, a == a, ok) //nolint:staticcheck // it is not so for a NaN
+		require.Equal(t, a == a, ok)
 		require.True(t, !ok || o.Unpack(packedA) == a, "%T %v", a, a)
 		for _, b := range keys {
 			packedB, _ := o.Pack(b, new([8]byte))
