@@ -7,7 +7,7 @@ replace github.com/offheap/offheap => ../
 require (
 	github.com/google/pprof v0.0.0-20261118010117-084b33a85f63
 	github.com/prometheus/client_golang v1.25.0
-	github.com/offheap/offheap v0.0.0-20261221055828-52d64b56d983
+	github.com/offheap/offheap v0.0.0-20261221080326-9d39ea408e18
 	github.com/stretchr/testify v1.12.1
 )
 

@@ -1,6 +1,8 @@
 package observe
 
 import (
+	"cmp"
+
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/offheap/offheap/kv"
@@ -62,6 +64,11 @@ var mapMetrics = []metric[kv.MapStats]{
 //
 // To register several maps, tell them apart with [prometheus.WrapRegistererWith].
 func NewMapCollector[K comparable, V any](m *kv.Map[K, V]) prometheus.Collector {
+	return statsCollector[kv.MapStats]{mapMetrics, m.Stats}
+}
+
+// NewSortedMapCollector is [NewMapCollector] for a sorted map.
+func NewSortedMapCollector[K cmp.Ordered, V any](m *kv.SortedMap[K, V]) prometheus.Collector {
 	return statsCollector[kv.MapStats]{mapMetrics, m.Stats}
 }
 

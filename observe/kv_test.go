@@ -85,6 +85,15 @@ func TestMapsAndTypedCachesAreSeen(t *testing.T) {
 	require.NotContains(t, pageOf(h), "kv maps")
 }
 
+func TestSortedMapIsSeen(t *testing.T) {
+	h := offheap.Must(offheap.NewHeap(offheap.Config{}))
+	m := offheap.Must(kv.NewSortedMap[int, int](h, kv.MapConfig{Name: "by time"}))
+	require.NoError(t, m.Set(1, 1))
+	require.EqualValues(t, 1, gatherKV(t, observe.NewSortedMapCollector(m))["offheap_map_entries"])
+	require.Regexp(t, `(?s)kv maps.*by time</td>\s*<td>1<`, pageOf(h))
+	require.NoError(t, errors.Join(m.Close(), h.Close()))
+}
+
 func pageOf(h *offheap.Heap) string {
 	w := httptest.NewRecorder()
 	observe.Handler(h).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/", nil))
