@@ -17,6 +17,9 @@ var escapedObject *poolObject
 
 // An objectLoop gets so many zeroed objects, writes to each and puts them all
 // back, in each round. Its code is repeated for each pool, so that calls are direct.
+//
+// The functions that make one are not inlined. The compiler would copy the loop, and inline
+// nothing into the copy, so that even must would be a call.
 type objectLoop func(rounds, out int)
 
 // BenchmarkPool has each goroutine take one object at a time, or 64. The
@@ -61,6 +64,7 @@ func must(err error) {
 	}
 }
 
+//go:noinline
 func poolLoop(pool *offheap.Pool[poolObject]) objectLoop {
 	return func(rounds, out int) {
 		objects := make([]*poolObject, out, mostOut)
@@ -77,6 +81,7 @@ func poolLoop(pool *offheap.Pool[poolObject]) objectLoop {
 	}
 }
 
+//go:noinline
 func poolCacheLoop(pool *offheap.Pool[poolObject]) objectLoop {
 	return func(rounds, out int) {
 		cache, objects := pool.NewCache(), make([]*poolObject, out, mostOut)
@@ -94,6 +99,7 @@ func poolCacheLoop(pool *offheap.Pool[poolObject]) objectLoop {
 	}
 }
 
+//go:noinline
 func syncPoolLoop() objectLoop {
 	pool := &sync.Pool{New: func() any { return new(poolObject) }}
 	return func(rounds, out int) {
