@@ -125,7 +125,7 @@ func (h *Heap) Alloc(n int) ([]byte, error) {
 					if addr := l.PopRun(depot.LargeClassOf(n), n, header.Live); addr != 0 {
 						l.Busy.Exit()
 						proc.Unpin(id)
-						return block(addr, n, true), nil
+						return zeroedRun(addr, n), nil
 					}
 				}
 			}
@@ -230,7 +230,7 @@ func (h *Heap) allocAligned(n, align int) ([]byte, error) {
 					if addr := l.PopRun(class, n, state); addr != 0 {
 						l.Busy.Exit()
 						proc.Unpin(id)
-						return block(addr, n, true), nil
+						return zeroedRun(addr, n), nil
 					}
 				}
 			}
@@ -285,7 +285,7 @@ func (c *Cache) Alloc(n int) ([]byte, error) {
 			if addr := l.PopRun(depot.LargeClassOf(n), n, header.Live); addr != 0 {
 				l.Busy.Exit()
 				runtime.KeepAlive(c)
-				return block(addr, n, true), nil
+				return zeroedRun(addr, n), nil
 			}
 		}
 	}

@@ -67,7 +67,14 @@ func (h *Heap) deliver(r *request, addr uintptr, dirty int) []byte {
 func block(addr uintptr, n int, zero bool) []byte {
 	b := (*[depot.MaxLarge]byte)(mem.Pointer(addr))[:n:n]
 	if zero {
-		mem.Zero(b)
+		mem.ZeroSmall(b)
 	}
+	return b
+}
+
+// zeroedRun is block for one that may be over 32 KiB.
+func zeroedRun(addr uintptr, n int) []byte {
+	b := mem.Bytes(addr, n)
+	mem.Zero(b)
 	return b
 }

@@ -42,16 +42,5 @@ func SizeOf[T any]() int {
 	return int(unsafe.Sizeof(*p)) // not evaluated
 }
 
-// Zero clears b. Half of all blocks start 16 bytes past a multiple of 32. From
-// there the 32-byte stores of a plain clear would straddle cache lines, and take
-// up to twice as long. For small blocks the extra step does not pay.
-func Zero(b []byte) {
-	if len(b) > 2048 {
-		*(*[16]byte)(b) = [16]byte{}
-		b = b[Addr(b)&16:]
-	}
-	clear(b)
-}
-
 // RoundUp rounds n up to a multiple of unit, a power of two.
 func RoundUp[N int | uintptr](n, unit N) N { return (n + unit - 1) &^ (unit - 1) }

@@ -18,15 +18,21 @@ func (p *Pool) Get() (unsafe.Pointer, error) {
 	if uint(id) < proc.Max {
 		if l := caches.Of(id); l != nil {
 			if l.Busy.Enter(); l.Open() {
-				size := p.size
-				bin := l.Bin(p.class)
-				if bin.Ready() && l.Unsampled(size) && header.Of(bin.Top()).State(l.Key) == header.Free && p.count.Pinned(id).Take(1) {
-					addr := bin.Top()
-					header.Of(addr).Claim(header.Free, p.owner.State, size)
-					l.Pop(bin, size)
-					l.Busy.Exit()
-					proc.Unpin(id)
-					return zeroed(addr, size), nil
+				if shards := p.count.Shards(); uint(id) < uint(len(shards)) {
+					s := shards[id]
+					size := p.size
+					bin := l.Bin(p.class)
+					if bin.Ready() && l.Unsampled(size) {
+						if addr := bin.Top(); header.Of(addr).State(l.Key) == header.Free {
+							if s.Take(1) {
+								header.Of(addr).Claim(header.Free, p.owner.State, size)
+								l.Pop(bin, size)
+								l.Busy.Exit()
+								proc.Unpin(id)
+								return zeroed(addr, size), nil
+							}
+						}
+					}
 				}
 			}
 			l.Busy.Exit()
@@ -44,20 +50,23 @@ func (p *Pool) Put(obj unsafe.Pointer) error {
 	if uint(id) < proc.Max {
 		if l := caches.Of(id); l != nil {
 			if l.Busy.Enter(); l.Open() {
-				if leaf := p.owner.Pages.Probe(addr); leaf != nil && leaf.Covers(addr) {
-					if bin := l.Bin(p.class); bin.HasRoom() && depot.Class(leaf.Class(addr)) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner.State {
-						size := header.Of(addr).Len()
-						header.Of(addr).Mark(p.owner.State, header.Free)
-						l.Push(bin, addr, size)
-						if p.count.Pinned(id).Give(1) {
+				if shards := p.count.Shards(); uint(id) < uint(len(shards)) {
+					s := shards[id]
+					if leaf := p.owner.Pages.Probe(addr); leaf != nil && leaf.Covers(addr) {
+						if bin := l.Bin(p.class); bin.HasRoom() && depot.Class(leaf.Class(addr)) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner.State {
+							size := header.Of(addr).Len()
+							header.Of(addr).Mark(p.owner.State, header.Free)
+							l.Push(bin, addr, size)
+							if s.Give(1) {
+								l.Busy.Exit()
+								proc.Unpin(id)
+								return nil
+							}
 							l.Busy.Exit()
 							proc.Unpin(id)
+							p.count.Give(nil, 1)
 							return nil
 						}
-						l.Busy.Exit()
-						proc.Unpin(id)
-						p.count.Give(nil, 1)
-						return nil
 					}
 				}
 			}
@@ -73,15 +82,21 @@ func (c *Cache) Get() (unsafe.Pointer, error) {
 	p := c.pool
 	l := c.local
 	if l.Busy.Enter(); l.Open() {
-		size := p.size
-		bin := l.Bin(p.class)
-		if bin.Ready() && l.Unsampled(size) && header.Of(bin.Top()).State(l.Key) == header.Free && c.shard.Take(1) {
-			addr := bin.Top()
-			header.Of(addr).Claim(header.Free, p.owner.State, size)
-			l.Pop(bin, size)
-			l.Busy.Exit()
-			runtime.KeepAlive(c)
-			return zeroed(addr, size), nil
+		{
+			s := c.shard
+			size := p.size
+			bin := l.Bin(p.class)
+			if bin.Ready() && l.Unsampled(size) {
+				if addr := bin.Top(); header.Of(addr).State(l.Key) == header.Free {
+					if s.Take(1) {
+						header.Of(addr).Claim(header.Free, p.owner.State, size)
+						l.Pop(bin, size)
+						l.Busy.Exit()
+						runtime.KeepAlive(c)
+						return zeroed(addr, size), nil
+					}
+				}
+			}
 		}
 	}
 	l.Busy.Exit()
@@ -93,21 +108,24 @@ func (c *Cache) Put(obj unsafe.Pointer) error {
 	addr, p := uintptr(obj), c.pool
 	l := c.local
 	if l.Busy.Enter(); l.Open() {
-		if leaf := p.owner.Pages.Probe(addr); leaf != nil && leaf.Covers(addr) {
-			if bin := l.Bin(p.class); bin.HasRoom() && depot.Class(leaf.Class(addr)) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner.State {
-				size := header.Of(addr).Len()
-				header.Of(addr).Mark(p.owner.State, header.Free)
-				l.Push(bin, addr, size)
-				if c.shard.Give(1) {
+		{
+			s := c.shard
+			if leaf := p.owner.Pages.Probe(addr); leaf != nil && leaf.Covers(addr) {
+				if bin := l.Bin(p.class); bin.HasRoom() && depot.Class(leaf.Class(addr)) == p.class && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == p.owner.State {
+					size := header.Of(addr).Len()
+					header.Of(addr).Mark(p.owner.State, header.Free)
+					l.Push(bin, addr, size)
+					if s.Give(1) {
+						l.Busy.Exit()
+						runtime.KeepAlive(c)
+						return nil
+					}
 					l.Busy.Exit()
+					runtime.KeepAlive(c)
+					p.count.Give(s, 1)
 					runtime.KeepAlive(c)
 					return nil
 				}
-				l.Busy.Exit()
-				runtime.KeepAlive(c)
-				p.count.Give(c.shard, 1)
-				runtime.KeepAlive(c)
-				return nil
 			}
 		}
 	}

@@ -85,20 +85,20 @@ func (p *Pool) put(r route, addr uintptr) error {
 	return p.owner.Free(r.local, addr, p.size, func() { p.count.Give(r.shard, 1) })
 }
 
-// zeroed clears the first n bytes of the slab block at addr, and returns it. A short one is
-// cleared without a call, in stores that its class has room for.
+// zeroed clears the first n bytes of the slab block at addr, and returns it. Up to 64 are cleared
+// with neither a call nor a branch, by four stores that may overlap. The block has room for
+// those, since its size is a multiple of 16.
 func zeroed(addr uintptr, n int) unsafe.Pointer {
 	p := mem.Pointer(addr)
-	switch {
-	case n <= 16:
-		*(*[16]byte)(p) = [16]byte{}
-	case n <= 32:
-		*(*[32]byte)(p) = [32]byte{}
-	case n <= 64:
-		*(*[48]byte)(p) = [48]byte{}
-		*(*[16]byte)(unsafe.Add(p, n-16)) = [16]byte{}
-	default:
+	if n > 64 {
 		clear(unsafe.Slice((*byte)(p), n))
+		return p
 	}
+	last := (n - 1) & 48
+	second := last >> 1 & 16
+	*(*[16]byte)(p) = [16]byte{}
+	*(*[16]byte)(unsafe.Add(p, second)) = [16]byte{}
+	*(*[16]byte)(unsafe.Add(p, last-second)) = [16]byte{}
+	*(*[16]byte)(unsafe.Add(p, last)) = [16]byte{}
 	return p
 }

@@ -1,6 +1,7 @@
 package pool_test
 
 import (
+	"bytes"
 	"errors"
 	"runtime"
 	"testing"
@@ -36,6 +37,30 @@ func testPoolOf[T any](t *testing.T) {
 		putAll(t, src, objs...)
 		require.Error(t, src.Put(objs[0]))
 	})
+}
+
+func testZeroed[T comparable](t *testing.T) {
+	p := testPool[T](t, testHeap(t, still), 0)
+	c := p.NewCache()
+	for range 5 {
+		objs := getMany(t, c, 20)
+		for _, obj := range objs {
+			require.Zero(t, *obj)
+			b := mem.Bytes(addressOf(obj), mem.SizeOf[T]())
+			copy(b, bytes.Repeat([]byte{0xff}, len(b)))
+		}
+		putAll(t, c, objs...)
+	}
+}
+
+// A store too far would damage the next block's header.
+func TestTheFastPathClearsObjectsOfEachSize(t *testing.T) {
+	for _, test := range []func(*testing.T){
+		testZeroed[[1]byte], testZeroed[[16]byte], testZeroed[[17]byte], testZeroed[[32]byte], testZeroed[[33]byte],
+		testZeroed[[48]byte], testZeroed[[49]byte], testZeroed[[64]byte], testZeroed[[65]byte],
+	} {
+		test(t)
+	}
 }
 
 func TestPoolOfOddSizes(t *testing.T) {

@@ -73,13 +73,9 @@ type treeLock struct {
 
 func (c *Counter) listed() *place { return &c.place }
 
-// Pinned returns the shard for the id that proc.Pin gave. It may be one that serves nothing.
-func (c *Counter) Pinned(id int) *Shard {
-	if shards := *c.shards.Load(); uint(id) < uint(len(shards)) {
-		return shards[id]
-	}
-	return noShard
-}
+// Shards returns the processors' shards, by the id that proc.Pin gives. It may end before an id,
+// and a shard may be one that serves nothing.
+func (c *Counter) Shards() []*Shard { return *c.shards.Load() }
 
 // A Result says what became of a Take.
 type Result struct {
@@ -132,7 +128,10 @@ func (c *Counter) enter(own *Shard) (s *Shard, id int) {
 		return own, -1
 	}
 	id = proc.Pin()
-	return c.Pinned(id), id
+	if shards := c.Shards(); id < len(shards) {
+		return shards[id], id
+	}
+	return noShard, id
 }
 
 func leave(id int) {
@@ -210,7 +209,7 @@ func (c *Counter) Stats() Stats {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	stats := Stats{Use: max(c.drawn-c.spare(), 0), Peak: c.peak, Limit: c.limit, Takes: c.takes}
-	for _, s := range *c.shards.Load() {
+	for _, s := range c.Shards() {
 		stats.Takes += s.peekTakes()
 	}
 	for s := range c.owned {

@@ -240,14 +240,14 @@ func TestProcessorsGetShardsOnlyOnceACounterIsInUse(t *testing.T) {
 		c.Take(nil, 1)
 		c.Give(nil, 1)
 	}
-	require.Empty(t, *c.shards.Load())
+	require.Empty(t, c.Shards())
 	c.Take(nil, 1)
 	require.Len(t, c.open, 1)
 
 	const late = 200 // a processor that no count of them foresaw
-	require.False(t, c.Pinned(late).Take(0) || c.Pinned(late).Give(0))
-	require.Same(t, c.addShard(late), c.Pinned(late))
-	require.Same(t, noShard, c.Pinned(late-1))
+	added := c.addShard(late)
+	require.Same(t, added, c.Shards()[late])
+	require.False(t, c.Shards()[late-1].Take(0) || c.Shards()[late-1].Give(0))
 }
 
 func TestClose(t *testing.T) {

@@ -99,7 +99,7 @@ func (c *Counter) restock(own *Shard, n int64) {
 
 // addShard gives a processor its shard. Go allows a pinned goroutine to allocate, as sync.Pool does.
 func (c *Counter) addShard(id int) *Shard {
-	shards := slices.Clone(*c.shards.Load())
+	shards := slices.Clone(c.Shards())
 	for len(shards) <= id {
 		shards = append(shards, noShard)
 	}
