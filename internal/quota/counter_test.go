@@ -233,6 +233,24 @@ func TestSteadyUseSeldomTakesTheLock(t *testing.T) {
 	assert.Zero(t, locks(newCounter(Config{Limit: 1000, Slack: 1000, ExactPeak: true}), 1, 10_000), "at the limit")
 }
 
+func TestCallsThatAllGoOneWayTakeTheLockInBatches(t *testing.T) {
+	c := newCounter(Config{Limit: Max, Slack: 1000})
+	own, takes, gives := c.NewShard(), 0, 0
+	for range 10_000 {
+		if !own.Take(1) {
+			c.Take(own, 1)
+			takes++
+		}
+	}
+	for range 10_000 {
+		if !own.Give(1) {
+			c.Give(own, 1)
+			gives++
+		}
+	}
+	require.Less(t, max(takes, gives), 40)
+}
+
 func TestProcessorsGetShardsOnlyOnceACounterIsInUse(t *testing.T) {
 	root := newCounter(Config{Limit: Max})
 	c := newCounter(Config{Parent: root, Limit: Max, Slack: 100})
