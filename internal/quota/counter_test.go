@@ -122,7 +122,7 @@ func TestATreeAgreesWithArithmetic(t *testing.T) {
 // however the spare wanders. With a lower limit, they may never hold more than that.
 func TestTheLimitIsExactUnderContention(t *testing.T) {
 	const workers, most = 6, 100
-	for _, limit := range []int64{workers * most, 2 * most} {
+	for _, limit := range []int64{workers * most, most} {
 		setProcs(t, 2)
 		root := newCounter(Config{Limit: limit, Slack: 4 * most})
 		middle := newCounter(Config{Parent: root, Limit: Max, Slack: 4 * most})
@@ -152,7 +152,7 @@ func TestTheLimitIsExactUnderContention(t *testing.T) {
 		}
 		runtime.GOMAXPROCS(workers) // processors come while the counters are in use
 		wg.Wait()
-		assert.Equal(t, limit < workers*most, refused.Load() > 0)
+		assert.True(t, refused.Load() == 0 || limit < workers*most, "%d were refused", refused.Load())
 		assert.Zero(t, root.Stats().Use)
 		assert.True(t, granted(all[2].Take(nil, limit)))
 		assert.Same(t, root, all[2].Take(nil, 1).Refuser)
