@@ -23,9 +23,10 @@
 // A block is what Alloc returns. Its size class is its size rounded up, by at
 // most an eighth once past 128 bytes. A block of up to 32 KiB lies in a slab, a
 // run of pages for one class, behind a 16-byte header. A larger one is a run of
-// pages by itself, and in a heap with no limit may be an idle one of up to half
-// as much again. Memory is committed while the OS backs it. A fallback block comes
-// from the Go heap, when no more can be committed.
+// pages by itself. In a heap with no Limit or Prealloc, a block of over 4 KiB may
+// be an idle one of a class up to twice as large. Memory is committed while the OS
+// backs it. A fallback block comes from the Go heap, when no more can be
+// committed.
 //
 // # Paths
 //

@@ -49,16 +49,18 @@ func (b *Bin) Dig() {
 	}
 }
 
-func (b *Bin) pop() {
+// take removes the top block, even from under the floor. It counts no get.
+func (b *Bin) take() uintptr {
+	block := b.Top()
 	b.top -= slot
-	b.gets++
+	b.floor = min(b.floor, b.top)
+	return block
 }
 
 func (b *Bin) push(block uintptr) {
 	top := b.top
 	*(*uintptr)(mem.Pointer(top)) = block
 	b.top = top + slot
-	b.puts++
 }
 
 // first returns the address of the oldest block's slot.

@@ -52,6 +52,22 @@ func (b *budget) charge(n int64) bool {
 	}
 }
 
+// charge adds n bytes to l's share of the budget, if so many are left.
+func (l *Local) charge(n int64) bool {
+	if !l.set.budget.charge(n) {
+		return false
+	}
+	l.charged += n
+	return true
+}
+
+func (l *Local) refund(n int64) {
+	if n > 0 {
+		l.charged -= n
+		l.set.budget.used.Add(-n)
+	}
+}
+
 // Review sets the budget for a heap with so many live bytes.
 func (s *Set) Review(liveBytes int64) {
 	s.mu.Lock()

@@ -34,8 +34,8 @@ func TestManyCachesHoldNoMoreThanAFew(t *testing.T) {
 		require.True(t, f.Strained())
 		f.check()
 
-		f.Scavenge(f.sink)
-		f.Scavenge(f.sink)
+		f.scavenge()
+		f.scavenge()
 		require.False(t, f.Holding() || f.Strained())
 		require.Empty(t, f.out)
 	}
@@ -64,7 +64,7 @@ func TestTheBudgetFollowsThePeakOfTheLiveBytes(t *testing.T) {
 	f.Review(0)
 	require.False(t, f.WantsReview())
 	f.learn(l, depot.ClassOf(mib), 64)
-	f.Scavenge(f.sink)
+	f.scavenge()
 	f.Age(0)
 	require.False(t, f.Strained(), "a peak fades slowly")
 
@@ -74,7 +74,7 @@ func TestTheBudgetFollowsThePeakOfTheLiveBytes(t *testing.T) {
 	require.True(t, f.Strained())
 	for range 10 {
 		f.crave(l)
-		f.Scavenge(f.sink)
+		f.scavenge()
 	}
 	require.LessOrEqual(t, f.freeBytes(), int64(minBudget))
 	f.check()
@@ -87,7 +87,7 @@ func TestABusyCacheGivesWayToANewcomer(t *testing.T) {
 	f.crave(greedy)
 	require.NotZero(t, f.cycle(newcomer, depot.ClassOf(mib), 2))
 
-	f.Scavenge(f.sink)
+	f.scavenge()
 	require.Zero(t, f.cycle(modest, depot.ClassOf(mib), 2), "it is within its share")
 	f.learn(newcomer, depot.ClassOf(mib), 2)
 	f.check()

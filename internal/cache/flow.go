@@ -1,8 +1,8 @@
 package cache
 
 // Where some goroutines allocate and others free, and they change processors, a cache
-// overflows and runs empty in turn, as it does in bursts. But growing would be no cure, and
-// would only spread the work over more memory. What gives it away is that more comes to the
+// overflows and runs empty in turn, as it does in bursts. But larger bins would be no cure, and
+// would only strand blocks where they are freed. What gives it away is that more comes to the
 // cache, between two misses, than the whole heap held: blocks are passing through.
 
 // passingOverflows is how many overflows it takes to forget that.
@@ -21,14 +21,16 @@ func (l *Local) markFlow() {
 	l.liveAtMiss, l.bypassed, l.mostHeld = l.liveBytes(), 0, l.set.cfg.Pages.Held()
 }
 
-// noteOverflow reports whether blocks pass through l. So many bytes are about to bypass it.
-func (l *Local) noteOverflow(bypassing int64) (passing bool) {
-	l.bypassed += bypassing
+// noteOverflow records that b had no room for so many blocks. They earn it a higher limit,
+// unless blocks pass through l.
+func (l *Local) noteOverflow(b *Bin, blocks int) {
 	l.mostHeld = max(l.mostHeld, l.set.cfg.Pages.Held())
-	if l.liveAtMiss-l.liveBytes()+l.bypassed > l.mostHeld {
+	switch {
+	case l.liveAtMiss-l.liveBytes()+l.bypassed > l.mostHeld:
 		l.passing = passingOverflows
-	} else if l.passing > 0 {
+	case l.passing > 0:
 		l.passing--
+	default:
+		b.overflowed = uint16(min(int(b.overflowed)+blocks, maxLimit))
 	}
-	return l.passing > 0
 }

@@ -17,12 +17,12 @@ func TestBinsDoNotGrowWhereBlocksPassThrough(t *testing.T) {
 			}
 			producer, consumer = consumer, producer
 		}
-		require.LessOrEqual(t, max(producer.existing(c).limit(), consumer.existing(c).limit()), usualLimit(c), "class %d", c)
+		require.LessOrEqual(t, max(producer.existing(c).limit(), consumer.existing(c).limit()), onTrust(c), "class %d", c)
 		f.check()
 	}
 }
 
-func TestAGrownBinShrinksWhenBlocksPassThroughAndLaterLearnsAgain(t *testing.T) {
+func TestABinThatBlocksPassedThroughLaterLearnsAgain(t *testing.T) {
 	for _, c := range kinds {
 		f := newFixture(t, Config{})
 		l, producer := f.Add(), f.Add()
@@ -30,7 +30,9 @@ func TestAGrownBinShrinksWhenBlocksPassThroughAndLaterLearnsAgain(t *testing.T) 
 		for range 10 {
 			f.free(l, f.allocMany(producer, c, 400)...)
 		}
-		require.LessOrEqual(t, held(l, c), usualLimit(c), "class %d", c)
+		f.scavenge()
+		f.scavenge()
+		require.Zero(t, held(l, c), "class %d", c)
 
 		for rounds := 0; f.cycle(l, c, 400) > 0; rounds++ {
 			require.Less(t, rounds, passingOverflows, "class %d", c)

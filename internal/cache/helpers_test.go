@@ -27,9 +27,8 @@ type fixture struct {
 	Set
 	t      *testing.T
 	out    map[uintptr]depot.Class // blocks that are live or cached
-	inUse  [depot.NumClasses]int64
-	held   int64         // their bytes
-	spans  []*pages.Span // keeps the runs alive
+	held   int64                   // their bytes
+	spans  []*pages.Span           // keeps the runs alive
 	last   uintptr
 	visits int // to a depot
 }
@@ -49,8 +48,9 @@ func newFixture(t *testing.T, cfg Config) *fixture {
 	return f
 }
 
-func (*fixture) PageSize() int { return pages.Grain }
-func (f *fixture) Held() int64 { return f.held }
+func (*fixture) PageSize() int         { return pages.Grain }
+func (*fixture) ClassAt(uintptr) uint8 { return 0 }
+func (f *fixture) Held() int64         { return f.held }
 
 // procCache returns a processor's cache. Nobody else has the set, so it needs no lease.
 func (f *fixture) procCache() *Local {
@@ -58,6 +58,16 @@ func (f *fixture) procCache() *Local {
 	defer l.End()
 	return l.Local
 }
+
+// cacheOf makes the cache of a processor, which the caller need not be on.
+func (f *fixture) cacheOf(id int) *Local {
+	l := f.add(id)
+	f.perProc[id].Store(l)
+	f.procs.Store(max(f.procs.Load(), int32(id)+1))
+	return l
+}
+
+func (f *fixture) scavenge() { f.Scavenge(f.Holders(), f.sink) }
 
 // fetch takes a block from a depot.
 func (f *fixture) fetch(c depot.Class) uintptr {
@@ -69,7 +79,6 @@ func (f *fixture) fetch(c depot.Class) uintptr {
 		s.Base, s.State = id, uint32(header.Free)
 	}
 	f.out[id] = c
-	f.inUse[c]++
 	f.held += f.BlockSize(c)
 	return id
 }
@@ -81,7 +90,6 @@ func (f *fixture) sink(c depot.Class, blocks []uintptr) {
 			f.t.Fatalf("%#x is not out, or not of class %d", id, c)
 		}
 		delete(f.out, id)
-		f.inUse[c]--
 		f.held -= f.BlockSize(c)
 	}
 }
@@ -103,7 +111,7 @@ func (f *fixture) alloc(l *Local, c depot.Class) block {
 	id := f.pop(l, c, n)
 	if id == 0 {
 		f.visits++
-		if want := l.Missed(c, f.inUse[c]); want > 1 {
+		if want := l.Missed(c); want > 1 {
 			require.True(f.t, want <= MaxBatch && c.Small())
 			batch := make([]uintptr, want)
 			for i := range batch {
@@ -136,11 +144,18 @@ func (f *fixture) free(l *Local, blocks ...block) {
 			continue
 		}
 		f.visits++
-		if f.sink(b.class, l.MakeRoom(b.class, make([]uintptr, MaxBatch))); f.push(l, b) {
+		if b.class.Small() {
+			f.sink(b.class, l.MakeRoom(b.class, make([]uintptr, MaxBatch)))
+		} else {
+			l.MakeRoomForRun(b.class)
+		}
+		if f.push(l, b) {
 			continue
 		}
-		if f.sink(b.class, []uintptr{b.id}); !b.class.Small() && pages.Ref(b.id).Span().Gap != 0 {
-			l.Repay(b.class, depot.Class(pages.Ref(b.id).Span().Gap))
+		if f.sink(b.class, []uintptr{b.id}); !b.class.Small() {
+			if s := pages.Ref(b.id).Span(); isLoan(header.State(s.State), header.Live) {
+				f.repay(b.class, header.State(s.State), s.Len)
+			}
 		}
 	}
 }
@@ -169,6 +184,14 @@ func (f *fixture) learn(l *Local, c depot.Class, count int) {
 		}
 	}
 	f.t.Fatalf("%d blocks of class %d still need the depot", count, c)
+}
+
+// onTrust returns the limit that a bin may have without having earned it.
+func onTrust(c depot.Class) int {
+	if c.Small() {
+		return usualLimit(c)
+	}
+	return 0
 }
 
 func held(l *Local, c depot.Class) int { return len(Holdings([]*Local{l}, c)) }
@@ -203,6 +226,12 @@ func (f *fixture) check(live ...block) {
 				limits, free = limits+int64(b.limit())*f.BlockSize(c), free+int64(b.len())*f.BlockSize(c)
 			}
 		}
+		for _, run := range l.relay.all() {
+			note(run.class, uintptr(run.ref))
+			free += f.BlockSize(run.class)
+		}
+		require.LessOrEqual(f.t, l.relay.bytes, l.relay.limit)
+		limits += l.relay.limit
 		require.Equal(f.t, limits-before, l.charged)
 	}
 	require.Equal(f.t, len(f.out), len(seen), "blocks are lost")

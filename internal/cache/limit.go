@@ -13,19 +13,12 @@ const (
 	maxLimit = 2 * MaxBatch
 )
 
-// usualLimit is what a bin may grow to without having shown that it pays. A run is
-// too large to keep on trust.
-func usualLimit(c depot.Class) int {
-	if c.Small() {
-		return 2 * c.BatchLen()
-	}
-	return 0
-}
+// usualLimit is what the bin of a small class may grow to without having shown that it pays.
+func usualLimit(c depot.Class) int { return 2 * c.BatchLen() }
 
 // Missed records that the bin of class c was empty, and returns how many blocks to
-// fetch. If that is one, it need not pass through the bin. The class has about so many
-// blocks live or cached.
-func (l *Local) Missed(c depot.Class, inUse int64) (want int) {
+// fetch. If that is one, it need not pass through the bin.
+func (l *Local) Missed(c depot.Class) (want int) {
 	l.markFlow()
 	b := l.existing(c)
 	if b == nil {
@@ -40,8 +33,7 @@ func (l *Local) Missed(c depot.Class, inUse int64) (want int) {
 		want = max(want, c.MinBatch())
 	}
 	limit, earned := b.limit(), min(int(b.overflowed), want)
-	// It is no use to hold more than is live.
-	if earned > 0 && l.passing == 0 && int64(limit) < inUse+int64(want)-l.set.heldByProcs(c) {
+	if earned > 0 && l.passing == 0 {
 		b.overflowed -= uint16(earned)
 		limit += earned
 	}
@@ -63,41 +55,31 @@ func (l *Local) Stock(c depot.Class, batch []uintptr) (rest []uintptr) {
 	return batch[:cut]
 }
 
-// MakeRoom tries to make room in the bin of class c, if that is full. It may move the
-// oldest blocks to buf, which holds MaxBatch, and returns those.
+// MakeRoom tries to make room in the bin of small class c, if that is full. It may move
+// the oldest blocks to buf, which holds MaxBatch, and returns those.
 func (l *Local) MakeRoom(c depot.Class, buf []uintptr) (batch []uintptr) {
 	if c >= depot.FirstBuffer && l.buffers == nil {
 		l.buffers = new(bufferState)
 	}
-	b := l.existing(c)
+	b := l.Bin(c)
 	if b.HasRoom() || l.raise(c, b, min(max(2*b.limit(), 2), usualLimit(c))) {
 		return nil
 	}
-	var bypassed int64 // a run goes past a full bin
-	if !c.Small() {
-		bypassed = l.set.BlockSize(c)
-	}
-	passing := l.noteOverflow(bypassed)
-	if c.Small() || passing {
-		batch = buf[:copy(buf, b.blocks()[:(b.len()+1)/2])]
-		b.dropOldest(len(batch))
-	}
-	if passing {
-		l.lower(c, b, min(b.limit(), max(b.len(), usualLimit(c))), 0, nil)
-	} else {
-		b.overflowed = uint16(min(int(b.overflowed)+max(len(batch), 1), maxLimit))
-	}
+	batch = buf[:copy(buf, b.blocks()[:(b.len()+1)/2])]
+	b.dropOldest(len(batch))
+	l.noteOverflow(b, max(len(batch), 1))
 	return batch
 }
 
 // A Sink takes blocks that leave a cache. It must not keep the slice.
 type Sink func(c depot.Class, blocks []uintptr)
 
-// Flush empties every bin, and takes its limit back to zero.
+// Flush empties every bin and the relay, and takes their limits back to zero.
 func (l *Local) Flush(sink Sink) {
 	for c, b := range l.bins() {
 		l.lower(c, b, 0, b.len(), sink)
 	}
+	l.drainRelay(true, sink)
 }
 
 // Forget drops the blocks of small class c, for a repair that finds them by their headers.
@@ -106,30 +88,13 @@ func (l *Local) Forget(c depot.Class) {
 	b.dropOldest(b.len())
 }
 
-// scavenge takes out the blocks that have not been needed since the last call. If
-// halve is set, it also halves the limits.
-func (l *Local) scavenge(halve bool, sink Sink) {
-	for c, b := range l.bins() {
-		limit := b.limit() - b.unused()
-		switch {
-		case b.batch == 0 && b.putsAtRefill == uint16(b.puts) && b.unused() == b.len(): // it has had no call
-			limit = 0
-		case halve:
-			limit /= 2
-		}
-		l.lower(c, b, limit, max(b.unused(), b.len()-limit), sink)
-		b.floor, b.batch, b.putsAtRefill = b.top, 0, uint16(b.puts)
-	}
-}
-
 // raise sets a higher limit, if the budget allows, and reports whether it did.
 func (l *Local) raise(c depot.Class, b *Bin, limit int) bool {
 	limit = min(limit, maxLimit)
 	cost := int64(limit-b.limit()) * l.set.BlockSize(c)
-	if cost <= 0 || !l.set.budget.charge(cost) {
+	if cost <= 0 || !l.charge(cost) {
 		return false
 	}
-	l.charged += cost
 	b.setLimit(limit)
 	return true
 }
@@ -140,10 +105,7 @@ func (l *Local) lower(c depot.Class, b *Bin, limit, n int, sink Sink) {
 		sink(c, b.blocks()[:n])
 		b.dropOldest(n)
 	}
-	if refund := int64(b.limit()-limit) * l.set.BlockSize(c); refund > 0 {
-		l.charged -= refund
-		l.set.budget.used.Add(-refund)
-	}
+	l.refund(int64(b.limit()-limit) * l.set.BlockSize(c))
 	b.setLimit(limit)
 	b.overflowed, b.batch = 0, 0
 }

@@ -29,7 +29,7 @@ func TestABinKeepsLittleOnTrust(t *testing.T) {
 		for range 3 {
 			f.free(freer, f.allocMany(taker, c, 1000)...)
 		}
-		require.LessOrEqual(t, max(held(taker, c), held(freer, c)), usualLimit(c))
+		require.LessOrEqual(t, max(held(taker, c), held(freer, c)), onTrust(c))
 		require.True(t, c.Small() || !f.Holding())
 		f.check()
 	}
@@ -67,35 +67,6 @@ func TestNoBinPassesTheLargestLimit(t *testing.T) {
 	f.check()
 }
 
-func TestABinDoesNotGrowPastWhatIsLive(t *testing.T) {
-	f := newFixture(t, Config{})
-	l := f.Add()
-	for range 50 {
-		blocks := f.allocMany(f.Add(), largeClass, 10)
-		l.Missed(largeClass, 3)
-		f.free(l, blocks...)
-		f.allocMany(l, largeClass, held(l, largeClass))
-	}
-	require.InDelta(t, 3, l.existing(largeClass).limit(), 2)
-}
-
-func TestWhatProcessorsHoldDoesNotCountAsLive(t *testing.T) {
-	for _, c := range []depot.Class{smallClass, largeClass} {
-		f := newFixture(t, Config{})
-		hoarder := f.procCache()
-		f.learn(hoarder, c, 100)
-		blocks := f.allocMany(f.Add(), c, 2*maxLimit)
-		l := f.Add()
-		f.free(l, blocks...)
-		before := l.charged
-		l.Missed(c, int64(held(hoarder, c)+usualLimit(c)-50))
-		require.Equal(t, before, l.charged)
-		l.MakeRoom(c, make([]uintptr, MaxBatch))
-		l.Missed(c, 4*maxLimit)
-		require.Greater(t, l.charged, before)
-	}
-}
-
 func TestTheOldestBlocksMakeRoomAndTheNewestServe(t *testing.T) {
 	f := newFixture(t, Config{})
 	l := f.Add()
@@ -114,7 +85,7 @@ func TestStockTakesWhatFitsFromTheEnd(t *testing.T) {
 		batch[i] = f.fetch(smallClass)
 	}
 	require.Equal(t, batch, l.Stock(smallClass, batch), "a new bin has no room")
-	l.Missed(smallClass, 0)
+	l.Missed(smallClass)
 	rest := l.Stock(smallClass, batch)
 	require.Equal(t, batch, append(rest[:len(rest):len(rest)], Holdings([]*Local{l}, smallClass)...))
 	require.False(t, l.Bin(smallClass).HasRoom())
@@ -139,7 +110,7 @@ func TestForgetDropsOneClass(t *testing.T) {
 	l := f.Add()
 	f.learn(l, smallClass, 10)
 	f.learn(l, smallClass+1, 10)
-	f.Scavenge(f.sink)
+	f.scavenge()
 	f.sink(smallClass, Holdings([]*Local{l}, smallClass))
 	l.Forget(smallClass)
 	f.check()

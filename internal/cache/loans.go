@@ -1,146 +1,159 @@
 package cache
 
 import (
+	"sync/atomic"
+
+	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/depot"
+	"github.com/offheap/offheap/internal/proc"
 )
 
 // Buffers of mixed sizes are spread thinly over many classes, and a cache that covered
 // the peak of each would hold several times the live bytes. So where a class over 4 KiB
 // has no block, one of the next few lends it one.
+//
+// Only a processor's cache lends, and only to a request with no alignment or owner. The
+// block's length tells which class borrowed it, and its state which cache lent it. To a
+// depot it is a live block of its own class with an unknown owner: see settle.go.
 const (
-	// maxLoans bounds a class's loans at one time, and so the waste in a large heap, where
+	// maxGap is how many classes above the borrower a lender may be. Its blocks are then
+	// twice as large.
+	maxGap = 8
+
+	// maxLoans bounds a class's loans from one cache, and so the waste in a large heap, where
 	// the peaks are small beside the whole anyway.
 	maxLoans = 16
 
-	// A loan takes twice as long as a hit. A class that needs them often misses instead,
-	// and so gets more blocks of its own.
+	// A loan from a bin takes twice as long as a hit. A class that needs them often misses
+	// instead, and so gets more blocks of its own.
 	hitsPerLoan = 3
 	savedLoans  = 64 // the most that it may make without a hit
 )
 
-// Loans is one class's part in lending. Bins and depots count a lent block as live in its own
-// class, and leave the count of allocations to the borrower, so that none ever falls.
-type Loans struct {
-	Allocs   int64 // blocks ever borrowed
-	Borrowed int64 // and not yet repaid
-	Lent     int64 // likewise
-	Most     int64 // the peak of Borrowed
+// lentBy marks a block that a processor's cache has lent.
+func lentBy(id int) header.State { return header.Custom(depot.FirstCacheState + id) }
 
-	fromBin int64 // blocks that its bin ever lent
-	owed    int64 // the bin's count of gets at which its loans are paid for
+// lenderOf is the inverse of lentBy.
+func lenderOf(s header.State) (id int, lent bool) {
+	id = s.Index() - depot.FirstCacheState
+	return id, uint(id) < proc.Max
 }
 
-// A ledger has the loans that one cache made, less those that came back to it.
-type ledger [depot.FirstPaged - depot.FirstBuffer]Loans
-
-func (g *ledger) of(c depot.Class) *Loans { return &g[c-depot.FirstBuffer] }
-
-func (g *ledger) lend(c, gap depot.Class) {
-	g.of(c).Lent++
-	borrower := g.of(c - gap)
-	borrower.Allocs++
-	borrower.Borrowed++
-	borrower.Most = max(borrower.Most, borrower.Borrowed)
+// isLoan reports whether a block in state s is a loan that owner may end.
+func isLoan(s, owner header.State) bool {
+	_, lent := lenderOf(s)
+	return lent && owner == header.Live
 }
 
-func (g *ledger) repay(c, gap depot.Class) {
-	g.of(c).Lent--
-	g.of(c-gap).Borrowed--
+const numLending = depot.FirstPaged - depot.FirstBuffer
+
+// A ledger counts the loans that one cache has made, by class. Loans that end in that cache
+// cost no atomic write.
+type ledger struct {
+	here [numLending]struct {
+		borrowed, repaid int64 // as a borrower
+		lent, returned   int64 // as a lender
+		most             int64 // the most that it had borrowed at once
+		owed             int64 // the bin's count of gets at which its loans are paid for
+	}
+	_         [64]byte
+	elsewhere [numLending]struct{ repaid, returned atomic.Int64 }
 }
 
-// add adds another ledger, which may be in use.
+// out returns the blocks that the ith lending class has borrowed and lent, and which are
+// still live. The ledger may be in use.
 //
 //go:norace
-func (g *ledger) add(other *ledger) {
-	for i := range g {
-		sum, more := &g[i], &other[i]
-		sum.Allocs += more.Allocs
-		sum.Borrowed += more.Borrowed
-		sum.Lent += more.Lent
-		sum.Most += more.Most
-	}
+func (g *ledger) out(i depot.Class) (borrowed, lent int64) {
+	here, elsewhere := &g.here[i], &g.elsewhere[i]
+	return here.borrowed - here.repaid - elsewhere.repaid.Load(), here.lent - here.returned - elsewhere.returned.Load()
 }
 
-// MayBorrow reports whether l may have another block lent to class c, which is not huge.
-func (l *Local) MayBorrow(c depot.Class) bool {
-	if !l.lends || l.buffers == nil || c < depot.FirstBuffer || c >= depot.FirstPaged {
+// mayBorrow reports whether class c may have another loan.
+func (l *Local) mayBorrow(c depot.Class) bool {
+	if !l.lends || l.buffers == nil || c-depot.FirstBuffer >= numLending {
 		return false
 	}
-	loans := l.buffers.loans.of(c)
-	return loans.Borrowed < maxLoans && loans.owed-l.existing(c).gets < savedLoans*hitsPerLoan
+	borrowed, _ := l.buffers.loans.out(c - depot.FirstBuffer)
+	return borrowed < maxLoans
 }
 
-// Lender returns how many classes above slab class c is the nearest that can lend it a
-// block. It returns 0 if there is none, or if c has a block of its own.
-func (l *Local) Lender(c depot.Class) (gap depot.Class) {
-	if !l.small[c].empty() || !l.MayBorrow(c) {
+// lender returns the nearest class whose bin lends to c, or 0. The bins are c's own, which is
+// empty, and those that follow it. The caller has asked mayBorrow.
+func (l *Local) lender(c depot.Class, bins []Bin) depot.Class {
+	owed := &l.buffers.loans.here[c-depot.FirstBuffer].owed
+	if *owed-bins[0].gets >= savedLoans*hitsPerLoan {
 		return 0
 	}
-	return nearest(l.small[c:])
-}
-
-// nearest returns the index of the first bin that has a block to lend to bins[0], or 0.
-func nearest(bins []Bin) depot.Class {
-	for gap := 1; gap < min(len(bins), 1+depot.MaxGap); gap++ {
+	for gap := 1; gap < min(len(bins), 1+maxGap); gap++ {
 		if !bins[gap].empty() {
-			return depot.Class(gap)
+			*owed = max(*owed, bins[0].gets) + hitsPerLoan
+			return c + depot.Class(gap)
 		}
 	}
 	return 0
 }
 
-// HasLedger reports whether l can record a loan or its end.
-func (l *Local) HasLedger() bool { return l.buffers != nil }
+// Borrow serves n bytes of slab class c, if its bin is empty, from a larger class. It returns
+// 0 if it cannot.
+func (l *Local) Borrow(c depot.Class, n int) uintptr {
+	if !l.small[c].empty() || !l.mayBorrow(c) {
+		return 0
+	}
+	from := l.lender(c, l.small[c:])
+	if from == 0 || header.Of(l.small[from].Top()).State(l.Key) != header.Free {
+		return 0 // its own class will meet any damage
+	}
+	addr := l.small[from].take()
+	header.Of(addr).Claim(header.Free, l.lend(from, c, n), n)
+	return addr
+}
 
-// Lend is Pop for the top block of class c, which now serves the class gap below it.
-func (l *Local) Lend(c, gap depot.Class, n int) {
-	b := l.existing(c)
-	b.top -= slot
-	b.floor = min(b.floor, b.top)
+// lend records that a block of class from serves n bytes of class to, and returns its state.
+func (l *Local) lend(from, to depot.Class, n int) header.State {
+	g := &l.buffers.loans
+	lender, borrower := &g.here[from-depot.FirstBuffer], &g.here[to-depot.FirstBuffer]
+	lender.lent++
+	borrower.borrowed++
+	borrowed, _ := g.out(to - depot.FirstBuffer)
+	borrower.most = max(borrower.most, borrowed)
 	l.untilSample -= int64(n)
-	l.buffers.loans.of(c).fromBin++
-	l.noteLoan(c, gap)
+	return lentBy(l.proc)
 }
 
-func (l *Local) noteLoan(c, gap depot.Class) {
-	l.buffers.loans.lend(c, gap)
-	borrower := l.buffers.loans.of(c - gap)
-	borrower.owed = max(borrower.owed, l.existing(c-gap).gets) + hitsPerLoan
-}
-
-// Repay records that a lent block was freed.
-func (l *Local) Repay(c, gap depot.Class) { l.buffers.loans.repay(c, gap) }
-
-// NoteLoan records that the depot of class c has lent a block to the class gap below it.
-func (s *Set) NoteLoan(c, gap depot.Class) {
-	s.record(func(l *Local) { l.noteLoan(c, gap) }, func() { s.loans.lend(c, gap) })
-}
-
-// Repay is [Local.Repay] for a caller without a lease.
-func (s *Set) Repay(c, gap depot.Class) {
-	s.record(func(l *Local) { l.Repay(c, gap) }, func() { s.loans.repay(c, gap) })
-}
-
-// record makes an entry in the processor's ledger, or failing that in the set's.
-func (s *Set) record(inCache func(*Local), inSet func()) {
-	l := s.Lease(nil)
-	done := l.Local != nil && l.HasLedger()
-	if done {
-		inCache(l.Local)
+// repay records that a block of class c, which was lent in state s for n bytes, came to l.
+func (l *Local) repay(c depot.Class, s header.State, n int) {
+	if id, _ := lenderOf(s); id != l.proc {
+		l.set.repay(c, s, n)
+		return
 	}
-	if l.End(); !done {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		inSet()
-	}
+	l.buffers.loans.here[c-depot.FirstBuffer].returned++
+	l.buffers.loans.here[depot.ClassOf(n)-depot.FirstBuffer].repaid++
 }
 
-// CorrectLoans makes the totals say that class c has so many blocks borrowed and lent. The
-// set must be suspended.
-func (s *Set) CorrectLoans(c depot.Class, borrowed, lent int64) {
-	totals := s.Totals(nil)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.loans.of(c).Borrowed += borrowed - totals.Loans(c).Borrowed
-	s.loans.of(c).Lent += lent - totals.Loans(c).Lent
+// repay is [Local.repay] for a loan that ends anywhere but in the cache that made it.
+func (s *Set) repay(c depot.Class, state header.State, n int) { s.addEnded(c, state, n, 1) }
+
+// addEnded adds to the count of such loans. The lender's buffers are older than the loan.
+//
+//go:norace
+func (s *Set) addEnded(c depot.Class, state header.State, n int, count int64) {
+	id, _ := lenderOf(state)
+	g := &s.Of(id).buffers.loans
+	g.elsewhere[c-depot.FirstBuffer].returned.Add(count)
+	g.elsewhere[depot.ClassOf(n)-depot.FirstBuffer].repaid.Add(count)
+}
+
+// addTo adds the ledger, which may be in use, to t. A lender counts no allocation, so that no
+// count of them ever falls.
+//
+//go:norace
+func (g *ledger) addTo(t *Totals) {
+	for i := range numLending {
+		c, here := depot.FirstBuffer+i, &g.here[i]
+		borrowed, lent := g.out(i)
+		t.Classes[c].Moved += here.lent
+		t.shift[i] = t.shift[i].Plus(depot.Counts{Allocs: here.borrowed, Moved: borrowed - here.borrowed - lent})
+		t.peak[i] += here.most
+	}
 }

@@ -17,15 +17,15 @@ func TestOnlyANearLargerClassLends(t *testing.T) {
 		f.learn(l, lender, 1)
 		var borrowers int
 		for c := depot.FirstLarge; c < depot.FirstHuge; c++ {
-			id := l.PopRun(c, 1, header.Live)
+			id := l.PopRun(c, c.Size(), header.Live)
 			if id == 0 {
 				continue
 			}
-			if gap := depot.Class(pages.Ref(id).Span().Gap); c == lender {
-				require.Zero(t, gap)
+			if lent := isLoan(header.State(pages.Ref(id).Span().State), header.Live); c == lender {
+				require.False(t, lent)
 			} else {
 				borrowers++
-				require.True(t, c+gap == lender && c < lender && lender < depot.FirstPaged)
+				require.True(t, lent && c < lender && lender < depot.FirstPaged)
 				require.LessOrEqual(t, lender.Size(), 2*c.Size())
 			}
 			f.free(l, block{class: lender, id: id})
@@ -44,14 +44,14 @@ func TestTheNearestClassServesFirst(t *testing.T) {
 	for i := range depot.Class(3) {
 		require.Equal(t, largeClass+i, f.alloc(l, largeClass).class)
 	}
-	require.Zero(t, l.PopRun(largeClass, 1, header.Live))
+	require.Zero(t, l.PopRun(largeClass, largeClass.Size(), header.Live))
 }
 
 func TestOnlyAProcessorLendsAndOnlyIfAllowed(t *testing.T) {
 	allowed, forbidden := newFixture(t, Config{Lend: true}), newFixture(t, Config{})
 	for f, l := range map[*fixture]*Local{allowed: allowed.Add(), forbidden: forbidden.procCache()} {
 		f.learn(l, largeClass+1, 1)
-		require.Zero(t, l.PopRun(largeClass, 1, header.Live))
+		require.Zero(t, l.PopRun(largeClass, largeClass.Size(), header.Live))
 	}
 }
 
@@ -62,7 +62,7 @@ func TestLoansAreFewUntilTheyAreRepaid(t *testing.T) {
 	own := f.alloc(l, largeClass)
 	f.learn(l, largeClass+1, 2*maxLoans)
 	loans := f.allocMany(l, largeClass, maxLoans)
-	borrow := func() bool { return l.PopRun(largeClass, 1, header.Live) != 0 }
+	borrow := func() bool { return l.PopRun(largeClass, largeClass.Size(), header.Live) != 0 }
 	require.False(t, borrow())
 
 	f.free(l, own)
@@ -70,11 +70,13 @@ func TestLoansAreFewUntilTheyAreRepaid(t *testing.T) {
 	f.free(l, loans[0])
 	require.True(t, borrow())
 	require.False(t, borrow())
-	l.Repay(largeClass+1, 1)
-	require.True(t, borrow())
+	f.free(f.Add(), loans[1])
+	require.True(t, borrow(), "a loan that ended elsewhere makes room too")
 	totals := f.Totals(nil)
-	require.Equal(t, Loans{Allocs: maxLoans + 2, Borrowed: maxLoans, Most: maxLoans}, totals.Loans(largeClass))
-	require.Equal(t, Loans{Lent: maxLoans}, totals.Loans(largeClass+1))
+	counts, peak := totals.ByRequest(largeClass)
+	require.Equal(t, [...]int64{maxLoans + 2, maxLoans, maxLoans}, [...]int64{counts.Allocs, counts.Live(), peak})
+	counts, _ = totals.ByRequest(largeClass + 1)
+	require.Equal(t, depot.Counts{Moved: -maxLoans}, counts)
 }
 
 func TestAClassThatKeepsBorrowingGetsBlocksOfItsOwn(t *testing.T) {
@@ -86,7 +88,8 @@ func TestAClassThatKeepsBorrowingGetsBlocksOfItsOwn(t *testing.T) {
 	}
 	require.Equal(t, 1, held(l, largeClass))
 	totals := f.Totals(nil)
-	require.InDelta(t, savedLoans, totals.Loans(largeClass).Allocs, 1)
+	counts, _ := totals.ByRequest(largeClass)
+	require.InDelta(t, savedLoans, counts.Allocs, 1)
 
 	for range savedLoans * hitsPerLoan {
 		f.cycle(l, largeClass, 1)
@@ -94,41 +97,13 @@ func TestAClassThatKeepsBorrowingGetsBlocksOfItsOwn(t *testing.T) {
 	require.Zero(t, f.cycle(l, largeClass, 2), "its hits have paid for another loan")
 }
 
-func TestOnlySlabClassesOfBuffersBorrowAndOnlyWhenEmpty(t *testing.T) {
-	const lender = depot.FirstBuffer + 2
+func TestOnlyAPlainRequestBorrows(t *testing.T) {
 	f := newFixture(t, Config{Lend: true})
 	l := f.procCache()
-	f.learn(l, lender, 1)
-	f.Scavenge(f.sink) // puts its block under the floor
-	require.Zero(t, l.Lender(depot.FirstBuffer-1))
-	require.Zero(t, l.Lender(lender+1))
-	require.EqualValues(t, 2, l.Lender(depot.FirstBuffer))
-	b := block{lender, l.Bin(lender).Top(), 1}
-	l.Lend(lender, 2, b.n)
-	f.check(b)
-	f.free(l, b)
+	f.learn(l, depot.FirstLarge+1, 1)
 	f.learn(l, depot.FirstBuffer, 1)
-	require.Zero(t, l.Lender(depot.FirstBuffer))
-}
-
-func TestALoanThatEndsAnywhereLeavesTheTotals(t *testing.T) {
-	for name, repay := range map[string]func(*fixture, block){
-		"a cache that is then removed": func(f *fixture, b block) {
-			l := f.Add()
-			f.free(l, b)
-			f.Remove(l, f.sink, make([]depot.Depot, depot.NumClasses))
-		},
-		"no cache": func(f *fixture, b block) {
-			f.Suspend()
-			f.Repay(b.class, 1)
-		},
-	} {
-		f := newFixture(t, Config{Lend: true})
-		l := f.procCache()
-		f.learn(l, largeClass+1, 1)
-		repay(f, f.alloc(l, largeClass))
-		totals := f.Totals(nil)
-		require.Equal(t, Loans{Allocs: 1, Most: 1}, totals.Loans(largeClass), name)
-		require.Zero(t, totals.Loans(largeClass+1), name)
-	}
+	require.Zero(t, l.PopRun(depot.FirstLarge, depot.FirstLarge.Size(), depot.Pooled(0)))
+	require.Zero(t, l.PopRun(depot.FirstLarge, 32*kib, header.Live), "it is in this class for its alignment")
+	require.Zero(t, l.Borrow(depot.FirstBuffer-1, 4*kib))
+	require.NotZero(t, l.PopRun(depot.FirstLarge, depot.FirstLarge.Size(), header.Live))
 }

@@ -6,6 +6,9 @@
 // which shows that the blocks were worth keeping, and shrinks by the blocks that lie
 // unused between two calls of [Set.Scavenge]. All limits together come under one
 // budget, so many caches hold no more than a few would.
+//
+// A processor's cache also lends buffers to smaller classes (loans.go), and hands the
+// runs that only pass through it to other processors (flow.go, relay.go).
 package cache
 
 import (
@@ -36,13 +39,13 @@ type Local struct {
 	granted int64
 	charged int64 // its share of the budget
 	flow
-	owedCalls int64 // it is no hoard until it has served so many
+	owedCalls int64 // its count of calls at which its scavenges are paid for
+	misses    int64 // calls that another processor's relay served
 	proc      int   // index in Set.perProc, or -1 for one with an owner
 
-	// The bytes that had passed through it, and the search that found that to have changed.
-	// They are guarded by the Set's mu.
-	lastTraffic, lastUsed int64
-	_                     [64]byte
+	_     [64]byte
+	relay relay // which other processors use too
+	_     [64]byte
 }
 
 // The fast paths are put together from the next few methods, each small enough to
@@ -59,13 +62,23 @@ func (l *Local) Unsampled(n int) bool { return l.untilSample >= int64(n) }
 
 // Pop records that b's top block now serves n bytes.
 func (l *Local) Pop(b *Bin, n int) {
-	b.pop()
+	b.top -= slot
+	l.countGet(b, n)
+}
+
+func (l *Local) countGet(b *Bin, n int) {
+	b.gets++
 	l.untilSample -= int64(n)
 }
 
 // Push records that a block which served n bytes came back to b, which has room.
 func (l *Local) Push(b *Bin, block uintptr, n int) {
 	b.push(block)
+	l.countPut(b, n)
+}
+
+func (l *Local) countPut(b *Bin, n int) {
+	b.puts++
 	l.freed += int64(n)
 }
 

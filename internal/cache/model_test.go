@@ -20,7 +20,7 @@ func TestOperations(t *testing.T) {
 	for _, limit := range []int64{0, 64 * kib, 4 * mib} {
 		t.Run(fmt.Sprint(limit), func(t *testing.T) {
 			f, r := newFixture(t, Config{Limit: limit, Lend: true}), rand.New(rand.NewPCG(uint64(limit), 0))
-			locals := []*Local{f.procCache(), f.Add(), f.Add()}
+			locals := []*Local{f.cacheOf(0), f.cacheOf(1), f.Add()}
 			var live []block
 			for i := range ops {
 				who := r.IntN(len(locals))
@@ -36,13 +36,12 @@ func TestOperations(t *testing.T) {
 				case op < 92:
 					f.cycle(l, c, count)
 				case op < 95:
-					f.FindUnused()
-					f.Evict(f.sink)
+					f.Scavenge(f.Due(l), f.sink)
 				case op < 98:
 					f.Age(r.Int64N(32 * mib))
-					f.Scavenge(f.sink)
+					f.scavenge()
 					f.check(live...)
-				case who == 0:
+				case who < 2:
 					l.Flush(f.sink)
 				default:
 					f.Remove(l, f.sink, heirs)

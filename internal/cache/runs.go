@@ -1,6 +1,8 @@
 package cache
 
 import (
+	"sync/atomic"
+
 	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/pages"
@@ -14,52 +16,90 @@ type bufferState struct {
 
 // PopRun takes a run for n bytes of class c and gives it state s, or returns 0.
 func (l *Local) PopRun(c depot.Class, n int, s header.State) uintptr {
-	r := l.buffers
-	if r == nil {
-		return 0
+	if l.buffers == nil || l.buffers.runs[c-depot.FirstLarge].empty() {
+		return l.findRun(c, n, s)
 	}
-	b := &r.runs[c-depot.FirstLarge]
-	if b.empty() {
-		return l.borrowRun(c, n, s)
-	}
-	span := pages.Ref(b.Top()).Span()
-	l.Pop(b, n)
-	b.floor = min(b.floor, b.top)
+	b := &l.buffers.runs[c-depot.FirstLarge]
+	span := pages.Ref(b.take()).Span()
+	l.countGet(b, n)
 	depot.ClaimRun(span, n, s)
 	return span.Base
 }
 
-// borrowRun is PopRun for a class that has none.
-func (l *Local) borrowRun(c depot.Class, n int, s header.State) uintptr {
-	if !l.MayBorrow(c) {
+// findRun is PopRun for a class whose bin is empty. It tries the next bins, and then the relays.
+func (l *Local) findRun(c depot.Class, n int, s header.State) uintptr {
+	if l.buffers == nil {
+		l.buffers = new(bufferState)
+	}
+	var span *pages.Span
+	from, last := depot.Class(0), c
+	if s == header.Live && l.mayBorrow(c) && depot.ClassOf(n) == c {
+		from = l.lender(c, l.buffers.runs[c-depot.FirstLarge:depot.FirstPaged-depot.FirstLarge])
+		last = min(c+maxGap, depot.FirstPaged-1)
+	}
+	if from != 0 {
+		span = pages.Ref(l.existing(from).take()).Span()
+	} else if span, from = l.fromRelays(c, last); span == nil {
 		return 0
 	}
-	bins := l.buffers.runs[c-depot.FirstLarge : depot.FirstPaged-depot.FirstLarge]
-	gap := nearest(bins)
-	if gap == 0 {
-		return 0
+	if from == c {
+		l.countGet(l.existing(c), n)
+	} else {
+		s = l.lend(from, c, n)
 	}
-	span := pages.Ref(bins[gap].Top()).Span()
-	l.Lend(c+gap, gap, n)
 	depot.ClaimRun(span, n, s)
-	span.Gap = uint8(gap)
 	return span.Base
 }
 
 // PushRun frees a run of class c, and reports whether it did. It does not if the run is
 // not owner's, or if there is no room.
 func (l *Local) PushRun(c depot.Class, span *pages.Span, owner header.State) bool {
-	r := l.buffers
-	if r == nil {
+	state := header.State(atomic.LoadUint32(&span.State))
+	if l.buffers == nil || state != owner && !isLoan(state, owner) {
 		return false
 	}
-	b := &r.runs[c-depot.FirstLarge]
-	if !b.HasRoom() || !depot.ReleaseRun(span, owner) {
+	var n int
+	switch b := &l.buffers.runs[c-depot.FirstLarge]; {
+	case b.HasRoom():
+		if !depot.ReleaseRun(span, state) {
+			return false
+		}
+		n = span.Len
+		l.Push(b, uintptr(span.Ref()), n)
+	case l.relays():
+		if n = l.relay.put(c, span, state, l.set.BlockSize(c)); n == 0 {
+			return false
+		}
+		l.countPut(b, n)
+		l.noteOverflow(b, 1)
+	default:
 		return false
 	}
-	l.Push(b, uintptr(span.Ref()), span.Len)
-	if span.Gap != 0 {
-		r.loans.repay(c, depot.Class(span.Gap))
+	if state != owner {
+		l.repay(c, state, n)
 	}
 	return true
+}
+
+// relays reports whether the runs that overflow l's bins go to its relay.
+func (l *Local) relays() bool { return l.passing > 0 && l.proc >= 0 }
+
+// MakeRoomForRun is MakeRoom for a class of runs. A run is too large to keep on trust, so it
+// makes room only in the relay.
+func (l *Local) MakeRoomForRun(c depot.Class) {
+	if l.buffers == nil {
+		l.buffers = new(bufferState)
+	}
+	b, size := l.existing(c), l.set.BlockSize(c)
+	if b.HasRoom() {
+		return
+	}
+	if l.relays() && l.relay.tryLock() {
+		made := l.widenRelay(size)
+		if l.relay.unlock(); made {
+			return
+		}
+	}
+	l.bypassed += size
+	l.noteOverflow(b, 1)
 }

@@ -1,90 +1,131 @@
 package cache
 
 import (
-	"cmp"
 	"slices"
 
+	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/proc"
 )
 
-// The functions here take blocks from caches while the heap is in use. A cache is closed
-// until its turn is over, and its callers go past it without waiting.
+// One rule takes blocks back from a cache while the heap is in use: a scavenge takes those that
+// have lain unused since the one before, and lowers each limit by as many. The cache is closed
+// meanwhile, and its callers go past it without waiting.
+//
+// The heap scavenges at intervals, and sooner when it is short of memory or budget. Goroutines
+// that take turns could rob each other so for ever. Therefore a cache is due early only as
+// often as its hits make up for the misses.
+const (
+	callsPerBlock = 64
+	barrierBlocks = 32       // what a scavenge costs beyond its blocks
+	savedCalls    = 16 << 10 // how far a cache may be in debt, and still be due
 
-// Scavenge gives sink the blocks that no cache has needed since the last call. If the
-// budget is strained, the caches with over their share give up half.
-func (s *Set) Scavenge(sink Sink) {
-	s.scavengeMu.Lock()
-	defer s.scavengeMu.Unlock()
-	holders := s.holders()
-	strained, share := s.Strained(), s.budget.allowed.Load()/int64(max(len(holders), 1))
-	s.budget.starved.Store(false)
-	s.visit(holders, func(l *Local) { l.scavenge(strained && l.charged > share, sink) })
+	// A cache is large if it holds over an eighth of the memory in use, and at least minLarge.
+	largeShare = 8
+	minLarge   = 256 << 10
+)
+
+// Holders returns the caches that have a share of the budget.
+func (s *Set) Holders() []*Local {
+	return slices.DeleteFunc(s.list(), func(l *Local) bool { return l.peekCharged() == 0 })
 }
 
-// FindUnused reports whether a cache with a share of the budget has gone unused since the
-// last call. Goroutines that move between many processors leave such caches behind.
-func (s *Set) FindUnused() (found bool) {
+// Due returns the Holders that may be scavenged early to make room for own, or if that is nil, for
+// the processor's cache.
+func (s *Set) Due(own *Local) (found []*Local) {
+	if own == nil {
+		own = s.Pinned(proc.Current())
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.searches++
 	for l := range s.all {
-		if traffic, charged := l.peek(); traffic != l.lastTraffic || charged == 0 {
-			l.lastTraffic, l.lastUsed = traffic, s.searches
-		} else {
-			found = true
+		if l != own && l.peekCharged() != 0 && l.isDue(0) {
+			found = append(found, l)
 		}
 	}
 	return found
 }
 
-// Evict frees an eighth of the budget, if so much is not free, from the caches that
-// FindUnused last found. Those that have gone unused for longest go first.
-func (s *Set) Evict(sink Sink) {
-	if !s.scavengeMu.TryLock() {
-		return // another call is making room
+// MayBeLarge is a quick test that is true if LargeAndDue may find any.
+func (s *Set) MayBeLarge() bool { return s.budget.used.Load() > s.largeBytes() }
+
+func (s *Set) largeBytes() int64 { return max(s.cfg.Pages.Held()/largeShare, minLarge) }
+
+// LargeAndDue returns the large caches of other processors than self that may be scavenged
+// early. A goroutine that moves to another processor leaves such a cache behind.
+func (s *Set) LargeAndDue(self int) (found []*Local) {
+	least := s.largeBytes()
+	for id := range int(s.procs.Load()) {
+		if l := s.Of(id); l != nil && id != self && l.peekCharged() > least && l.isDue(least) {
+			found = append(found, l)
+		}
 	}
+	return found
+}
+
+// Scavenge gives sink the blocks that the caches have not needed since their last scavenge. If
+// the budget is strained, those with over an equal share of it also halve their limits.
+func (s *Set) Scavenge(caches []*Local, sink Sink) {
+	s.scavengeMu.Lock()
 	defer s.scavengeMu.Unlock()
-	unused := s.holders()
-	s.mu.Lock()
-	unused = slices.DeleteFunc(unused, func(l *Local) bool { return l.lastUsed >= s.searches })
-	slices.SortFunc(unused, func(a, b *Local) int { return cmp.Compare(a.lastUsed, b.lastUsed) })
-	s.mu.Unlock()
-
-	n := 0
-	for excess := s.budget.used.Load() - s.budget.allowed.Load()/8*7; excess > 0 && n < len(unused); n++ {
-		_, charged := unused[n].peek()
-		excess -= charged
-	}
-	s.visit(unused[:n], func(l *Local) { l.Flush(sink) })
-}
-
-// holders returns the caches that have a share of the budget.
-func (s *Set) holders() []*Local {
-	return slices.DeleteFunc(s.list(), func(l *Local) bool {
-		_, charged := l.peek()
-		return charged == 0
-	})
-}
-
-// peek returns the bytes that have passed through l, and its share of the budget. It may
-// be in use, so they may be slightly stale.
-//
-//go:norace
-func (l *Local) peek() (traffic, charged int64) {
-	return l.granted - l.untilSample + l.freed, l.charged
-}
-
-// visit calls f with sole use of each cache, unless the set is closed. It needs scavengeMu.
-func (s *Set) visit(locals []*Local, f func(*Local)) {
 	if !s.open.Load() {
 		return
 	}
-	for _, l := range locals {
-		l.open.Store(false)
-	}
-	wait(proc.Mark(), locals)
-	for _, l := range locals {
-		f(l)
+	// Since the caller chose them, a cache may have been removed. That one must stay closed.
+	caches = slices.DeleteFunc(slices.Clone(caches), func(l *Local) bool { return !l.open.Swap(false) })
+	wait(proc.Mark(), caches)
+
+	strained, share := s.Strained(), s.budget.allowed.Load()/int64(max(len(s.Holders()), 1))
+	s.budget.starved.Store(false)
+	for _, l := range caches {
+		l.scavenge(strained && l.charged > share, sink)
 		l.open.Store(true)
 	}
+}
+
+func (l *Local) scavenge(halve bool, sink Sink) {
+	taken := 0
+	for c, b := range l.bins() {
+		limit := b.limit() - b.unused()
+		switch {
+		case b.batch == 0 && b.putsAtRefill == uint16(b.puts) && b.unused() == b.len(): // it has had no call
+			limit = 0
+		case halve:
+			limit /= 2
+		}
+		n := max(b.unused(), b.len()-limit)
+		l.lower(c, b, limit, n, sink)
+		b.floor, b.batch, b.putsAtRefill = b.top, 0, uint16(b.puts)
+		taken += n
+	}
+	l.drainRelay(false, sink)
+	calls, _ := l.survey()
+	l.owedCalls = max(l.owedCalls, calls) + callsPerBlock*int64(taken+barrierBlocks)
+}
+
+// peekCharged returns l's share of the budget. It may be in use, so that may be slightly stale.
+//
+//go:norace
+func (l *Local) peekCharged() int64 { return l.charged }
+
+// isDue reports whether l, which may be in use, holds so many bytes and may be scavenged early.
+//
+//go:norace
+func (l *Local) isDue(least int64) bool {
+	calls, bytes := l.survey()
+	return bytes >= least && calls+savedCalls >= l.owedCalls
+}
+
+// survey returns the calls that l has served, and the bytes that it holds. It may be in use.
+//
+//go:norace
+func (l *Local) survey() (calls, bytes int64) {
+	for c := depot.Class(1); c < depot.FirstHuge; c++ {
+		if b := l.existing(c); b != nil {
+			calls += b.gets + b.puts
+			if n := int64(b.len()); n > 0 {
+				bytes += n * l.set.BlockSize(c)
+			}
+		}
+	}
+	return calls, bytes + l.relay.held()
 }

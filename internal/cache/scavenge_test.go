@@ -13,15 +13,15 @@ func TestScavengeTakesWhatLayUnused(t *testing.T) {
 		f := newFixture(t, Config{})
 		l := f.Add()
 		f.learn(l, c, 40)
-		f.Scavenge(f.sink)
+		f.scavenge()
 		require.GreaterOrEqual(t, held(l, c), 40, "all were needed")
 
 		require.Zero(t, f.cycle(l, c, 10))
-		f.Scavenge(f.sink)
+		f.scavenge()
 		require.Equal(t, 10, held(l, c))
 		f.check()
 
-		f.Scavenge(f.sink)
+		f.scavenge()
 		require.False(t, f.Holding())
 		f.check()
 	}
@@ -33,46 +33,55 @@ func TestScavengeHalvesNothingWhileTheBudgetSuffices(t *testing.T) {
 	large, c := f.Add(), depot.ClassOf(mib)
 	f.learn(large, c, count)
 	f.learn(f.Add(), c, 1)
-	f.Scavenge(f.sink)
+	f.scavenge()
 	require.Zero(t, f.cycle(large, c, count))
 }
 
-func TestEvictTakesJustEnoughFromTheLongestUnused(t *testing.T) {
-	const quarter = minBudget / mib / 4
-	f, c := newFixture(t, Config{}), depot.ClassOf(mib)
-	locals := []*Local{f.Add(), f.Add(), f.Add(), f.Add()}
-	holding := func() (counts [4]int) {
-		for i, l := range locals {
-			counts[i] = held(l, c)
-		}
-		return counts
-	}
-	for _, l := range locals[:3] {
-		f.learn(l, c, quarter)
-		f.FindUnused()
-		f.Evict(f.sink)
-	}
-	f.learn(locals[3], c, quarter)
-	require.Equal(t, [...]int{quarter, quarter, quarter, quarter}, holding(), "there was room")
+const noProc = -1
 
-	f.cycle(locals[0], c, 1)
-	f.FindUnused()
-	f.Evict(f.sink)
-	require.Equal(t, [...]int{quarter, 0, quarter, quarter}, holding())
-	require.True(t, f.leases(locals[1]))
+func TestALargeCacheIsAnotherProcessorsLargeShareOfTheHeap(t *testing.T) {
+	f := newFixture(t, Config{})
+	l := f.procCache()
+	f.learn(l, largeClass, 2)
+	require.False(t, f.MayBeLarge(), "too little to be worth a barrier")
+
+	f.learn(l, largeClass, 16)
+	require.True(t, f.MayBeLarge())
+	require.Equal(t, []*Local{l}, f.LargeAndDue(noProc))
+	require.Empty(t, f.LargeAndDue(l.proc))
+
+	live := f.allocMany(l, largeClass, 16)
+	require.Empty(t, f.LargeAndDue(noProc), "its blocks are in use")
+	f.free(l, live...)
+	f.allocMany(f.Add(), largeClass, 16*largeShare)
+	require.Empty(t, f.LargeAndDue(noProc), "the heap is much larger")
+}
+
+func TestEarlyScavengesCostFewMisses(t *testing.T) {
+	const blocks, rounds = 16, 4000
+	f := newFixture(t, Config{})
+	l, other := f.procCache(), f.Add()
+	for range 5 * rounds { // a long past must not pay for a storm
+		f.cycle(l, largeClass, blocks)
+	}
+	require.Empty(t, f.Due(l), "a cache makes no room for itself")
+	var visits int
+	for range rounds {
+		f.Scavenge(f.Due(other), f.sink)
+		f.Scavenge(f.Due(other), f.sink)
+		visits += f.cycle(l, largeClass, blocks)
+	}
+	require.Positive(t, visits)
+	require.Less(t, visits, 2*blocks*rounds/50)
 	f.check()
 }
 
-func TestEvictSparesCachesThatAreInUse(t *testing.T) {
+func TestScavengeDoesNotReopenARemovedCache(t *testing.T) {
 	f := newFixture(t, Config{})
 	l := f.Add()
-	for range 3 {
-		f.crave(l)
-		f.FindUnused()
-		f.Evict(f.sink)
-		require.True(t, f.Holding())
-	}
-	f.FindUnused()
-	f.Evict(f.sink)
-	require.False(t, f.Holding())
+	f.learn(l, smallClass, 1)
+	chosen := f.Holders()
+	f.Remove(l, f.sink, make([]depot.Depot, depot.NumClasses))
+	f.Scavenge(chosen, f.sink)
+	require.False(t, f.leases(l))
 }

@@ -15,6 +15,7 @@ import (
 type Pages interface {
 	PageSize() int
 	Held() int64
+	ClassAt(addr uintptr) uint8
 }
 
 // Config configures a Set.
@@ -39,15 +40,13 @@ type Set struct {
 	_      [64]byte
 	budget budget
 
-	scavengeMu sync.Mutex // keeps Scavenge, Evict, Close and Remove apart; taken before mu
+	scavengeMu sync.Mutex // keeps Scavenge, Close and Remove apart; taken before mu
 
 	mu        sync.Mutex
 	all       map[*Local]struct{}
 	mayBeBusy bool       // the caches have been open since they were last waited for
 	closedAt  proc.Epoch // if they are closed
-	searches  int64      // calls of FindUnused
 	orphaned  int64      // live bytes of the removed caches
-	loans     ledger     // of the removed caches, and of calls that had none
 }
 
 // Init prepares s.
@@ -133,7 +132,7 @@ func (s *Set) Add() *Local {
 }
 
 func (s *Set) add(id int) *Local {
-	l := &Local{Key: s.cfg.Key, set: s, proc: id, lends: s.cfg.Lend && id >= 0, lastUsed: s.searches}
+	l := &Local{Key: s.cfg.Key, set: s, proc: id, lends: s.cfg.Lend && id >= 0}
 	l.grant(s.nextSample())
 	l.markFlow()
 	l.open.Store(s.open.Load())
@@ -155,7 +154,6 @@ func (s *Set) Remove(l *Local, sink Sink, heirs []depot.Depot) {
 	var t Totals
 	t.add(l)
 	s.orphaned += t.LiveBytes
-	s.loans.add(&t.loans)
 	for c, counts := range t.Classes {
 		if counts != (depot.Counts{}) {
 			heirs[c].Inherit(counts)

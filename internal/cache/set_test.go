@@ -25,15 +25,15 @@ func TestASuspendedSetLeasesNothing(t *testing.T) {
 	require.Equal(t, []*Local{early}, f.Suspend())
 	late := f.Add()
 	f.learn(late, smallClass, 1)
-	f.Scavenge(f.sink) // which must neither touch nor open them
-	f.Scavenge(f.sink)
+	f.scavenge() // which must neither touch nor open them
+	f.scavenge()
 	require.False(t, f.leases(early) || f.leases(late) || f.leases(nil))
 	require.Len(t, f.Suspend(), 2)
 	require.True(t, f.Holding())
 
 	f.Resume()
 	require.True(t, f.leases(early) && f.leases(late) && f.leases(nil))
-	f.Scavenge(f.sink)
+	f.scavenge()
 	require.True(t, f.leases(early) && f.leases(late) && f.leases(nil))
 	f.Close()
 	require.False(t, f.leases(early) || f.leases(late) || f.leases(nil))
@@ -43,7 +43,7 @@ func TestASuspendedSetLeasesNothing(t *testing.T) {
 func TestUpkeepWaitsForALease(t *testing.T) {
 	f := newFixture(t, Config{})
 	own := f.Add()
-	for _, upkeep := range []func(){func() { f.Suspend() }, func() { f.Scavenge(f.sink) }, func() { f.Close(); f.Suspend() }} {
+	for _, upkeep := range []func(){func() { f.Suspend() }, func() { f.scavenge() }, func() { f.Close(); f.Suspend() }} {
 		f.learn(own, smallClass, 1)
 		var ended atomic.Bool
 		l := f.Lease(own)
@@ -123,7 +123,7 @@ func TestUpkeepAmidUseLosesNoBlock(t *testing.T) {
 		f.Resume()
 	}
 	for running.Load() > 0 {
-		f.Scavenge(sink)
+		f.Scavenge(f.Holders(), sink)
 		runtime.Gosched()
 		flush()
 		runtime.Gosched()

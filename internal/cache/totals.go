@@ -4,19 +4,22 @@ import "github.com/offheap/offheap/internal/depot"
 
 // Totals sums the counts of caches.
 type Totals struct {
-	Classes   [depot.NumClasses]depot.Counts
+	Classes   [depot.NumClasses]depot.Counts // by the class that a block's memory is of
 	LiveBytes int64
 	FreeBytes int64 // in the blocks that they hold
+	Misses    int64 // calls that one served with the help of another
 
-	loans ledger
+	shift [numLending]depot.Counts
+	peak  [numLending]int64
 }
 
-// Loans returns the loans of any class. Their Most is an upper bound.
-func (t *Totals) Loans(c depot.Class) Loans {
-	if c < depot.FirstBuffer || c >= depot.FirstPaged {
-		return Loans{}
+// ByRequest returns what to add to the counts and the peak of class c, so that each block counts
+// in the class of its request.
+func (t *Totals) ByRequest(c depot.Class) (counts depot.Counts, peak int64) {
+	if i := c - depot.FirstBuffer; i < numLending {
+		return t.shift[i], t.peak[i]
 	}
-	return *t.loans.of(c)
+	return depot.Counts{}, 0
 }
 
 // Totals sums all caches, without stopping them, and calls also while no cache
@@ -24,7 +27,7 @@ func (t *Totals) Loans(c depot.Class) Loans {
 func (s *Set) Totals(also func()) (t Totals) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	t.LiveBytes, t.loans = s.orphaned, s.loans
+	t.LiveBytes = s.orphaned
 	for l := range s.all {
 		t.add(l)
 	}
@@ -40,13 +43,12 @@ func (s *Set) Totals(also func()) (t Totals) {
 //go:norace
 func (t *Totals) add(l *Local) {
 	t.LiveBytes += l.liveBytes()
+	t.FreeBytes += l.relay.held()
+	t.Misses += l.misses
 	t.addBins(l.set, 0, l.small[:])
 	if r := l.buffers; r != nil {
 		t.addBins(l.set, depot.FirstLarge, r.runs[:])
-		t.loans.add(&r.loans)
-		for i := range r.loans {
-			t.Classes[depot.FirstBuffer+depot.Class(i)].Moved += r.loans[i].fromBin
-		}
+		r.loans.addTo(t)
 	}
 }
 
@@ -62,27 +64,16 @@ func (t *Totals) addBins(s *Set, first depot.Class, bins []Bin) {
 	}
 }
 
-// heldByProcs returns about how many blocks of class c the processors' caches hold.
-//
-//go:norace
-func (s *Set) heldByProcs(c depot.Class) (n int64) {
-	for id := range s.procs.Load() {
-		switch l := s.perProc[id].Load(); {
-		case l == nil:
-		case c < depot.FirstLarge:
-			n += int64(l.small[c].len())
-		case l.buffers != nil:
-			n += int64(l.buffers.runs[c-depot.FirstLarge].len())
-		}
-	}
-	return n
-}
-
 // Holdings returns the blocks of class c in suspended caches.
 func Holdings(locals []*Local, c depot.Class) (blocks []uintptr) {
 	for _, l := range locals {
 		if c < depot.FirstHuge && l.existing(c) != nil {
 			blocks = append(blocks, l.existing(c).blocks()...)
+		}
+		for _, run := range l.relay.all() {
+			if run.class == c {
+				blocks = append(blocks, uintptr(run.ref))
+			}
 		}
 	}
 	return blocks

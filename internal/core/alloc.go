@@ -30,21 +30,25 @@ func (h *Heap) AllocAligned(n, align int) ([]byte, error) {
 	}
 }
 
-// allocSlow serves what a fast path could not. The debug levels join here.
-func (h *Heap) allocSlow(r *request) (b []byte, err error) {
+// allocSlow serves what a fast path could not.
+func (h *Heap) allocSlow(r *request) ([]byte, error) {
 	if uint(r.n-1) >= mem.MaxSize {
 		return h.allocNothing(r.n)
 	}
 	var f findings
-	if h.sanitizer == nil {
-		b, err = h.serve(r, &f)
-	} else {
-		b, err = h.serveWatched(r, &f)
-	}
+	b, err := h.alloc(r, &f)
 	if len(f) > 0 {
 		h.tellOrUndo(&f, b, r.owner)
 	}
 	return b, err
+}
+
+// alloc serves a request whose size is in range. The debug levels join here.
+func (h *Heap) alloc(r *request, f *findings) ([]byte, error) {
+	if h.sanitizer != nil {
+		return h.serveWatched(r, f)
+	}
+	return h.serve(r, f)
 }
 
 // allocNothing answers a request whose size is 0 or out of range.
@@ -69,7 +73,7 @@ func (h *Heap) serve(r *request, f *findings) ([]byte, error) {
 	if h.pressure.on.Load() {
 		addr, shortage = h.fromTray(class, r.n, state, f)
 	} else if addr = h.fromCache(r, class, state); addr == 0 {
-		h.takeHoards(class, r.n, f)
+		h.scavengeBeforeGrowth(class, r.n, f)
 	}
 	if addr != 0 {
 		return h.deliver(r, addr, r.n), nil
@@ -87,7 +91,7 @@ func (h *Heap) serve(r *request, f *findings) ([]byte, error) {
 
 		switch {
 		case err == nil:
-			h.afterMiss(pass.stripe, pressed, commits, f)
+			h.afterMiss(r, pass.stripe, pressed, commits, f)
 			return h.deliver(r, addr, dirty), nil
 		case errors.Is(err, depot.ErrDamaged):
 			if err := h.repair(class, 0, f); err != nil {
@@ -151,20 +155,14 @@ func (h *Heap) fromDepot(r *request, class depot.Class, state header.State) (add
 			return addr, dirty, err
 		}
 	} else if !h.pressure.on.Load() {
-		want, mayBorrow := 1, false
+		want := 1
 		l := h.caches.LeaseOrAdd(r.cache)
 		if l.Local != nil {
 			if addr, err = popAny(l.Local, class, r.n, state); addr == 0 && err == nil {
-				want = l.Missed(class, d.PeekInUse())
-				mayBorrow = class.Small() && state == header.Live && !r.optional && l.MayBorrow(class)
+				want = l.Missed(class)
 			}
 		}
 		l.End()
-		if mayBorrow && !d.Stocked() {
-			if addr = h.borrowFromDepot(class, r.n); addr != 0 {
-				return addr, r.n, nil
-			}
-		}
 		if want > 1 {
 			addr, err = h.refill(r, class, state, want)
 		}
@@ -198,7 +196,7 @@ func (h *Heap) refill(r *request, class depot.Class, state header.State, want in
 
 // afterMiss does the upkeep that follows a block's coming from a depot. The heap's
 // state before that is given.
-func (h *Heap) afterMiss(s *stripe, pressed bool, commits uint32, f *findings) {
+func (h *Heap) afterMiss(r *request, s *stripe, pressed bool, commits uint32, f *findings) {
 	if pressed {
 		h.noteServed(s)
 		return
@@ -206,7 +204,7 @@ func (h *Heap) afterMiss(s *stripe, pressed bool, commits uint32, f *findings) {
 	if h.pages.Commits() != commits {
 		_ = h.drainStocks((*depot.Depot).Thin, f) // damage is no fault of the caller's, and goes to OnFault
 	}
-	h.reviewBudget(f)
+	h.reviewBudget(r.cache, f)
 }
 
 // fromGoHeap serves r from the Go heap, after the given shortage off heap.

@@ -27,37 +27,6 @@ func pop(l *cache.Local, class depot.Class, n int, state header.State) uintptr {
 	return 0
 }
 
-// pushSmall frees any block of a small class into l, and reports whether it did. It does
-// not if the block is not owner's, or if there is no room. Unlike the fast paths, it takes
-// blocks that are aligned or lent, or that start a page.
-func (h *Heap) pushSmall(l *cache.Local, class depot.Class, start uintptr, owner header.State) bool {
-	if !h.hasHeader(class, start, start) {
-		return false
-	}
-	addr, state := start, header.Of(start).State(l.Key)
-	if depot.GapOf(state) != 0 && owner == header.Live {
-		if bin := l.Bin(class); bin.HasRoom() && l.HasLedger() && header.Of(addr).State(l.Key) == state {
-			size := header.Of(addr).Len()
-			header.Of(addr).Mark(state, header.Free)
-			l.Push(bin, addr, size)
-			l.Repay(class, depot.GapOf(state))
-			return true
-		}
-	}
-	addr -= depot.Padding(l.Key, start)
-	if addr != start && !h.hasHeader(class, addr, start) {
-		return false
-	}
-	state = header.Of(addr).State(l.Key)
-	if bin := l.Bin(class); bin.HasRoom() && (owner == header.Live && depot.StartsAt(addr, state, start) || addr == start && state == owner) && header.Of(addr).State(l.Key) == state {
-		size := header.Of(addr).Len()
-		header.Of(addr).Mark(state, header.Free)
-		l.Push(bin, addr, size)
-		return true
-	}
-	return false
-}
-
 // AllocRaw returns n bytes that may hold anything.
 func (h *Heap) AllocRaw(n int) ([]byte, error) {
 	caches := &h.caches // a nil receiver must panic before the pin, where it would be fatal
@@ -76,7 +45,7 @@ func (h *Heap) AllocRaw(n int) ([]byte, error) {
 						return block(addr, n, false), nil
 					}
 					if class := depot.Class(slab.ClassOf(n)); class >= depot.FirstBuffer && l.Unsampled(n) {
-						if addr := borrow(l, class, n); addr != 0 {
+						if addr := l.Borrow(class, n); addr != 0 {
 							l.Busy.Exit()
 							proc.Unpin(id)
 							return block(addr, n, false), nil
@@ -115,7 +84,7 @@ func (h *Heap) Alloc(n int) ([]byte, error) {
 						return block(addr, n, true), nil
 					}
 					if class := depot.Class(slab.ClassOf(n)); class >= depot.FirstBuffer && l.Unsampled(n) {
-						if addr := borrow(l, class, n); addr != 0 {
+						if addr := l.Borrow(class, n); addr != 0 {
 							l.Busy.Exit()
 							proc.Unpin(id)
 							return block(addr, n, true), nil
@@ -148,8 +117,9 @@ func (h *Heap) Free(b []byte) error {
 		if l := caches.Of(id); l != nil {
 			if l.Busy.Enter(); l.Open() {
 				if leaf := h.pages.Probe(addr); leaf != nil && leaf.Covers(addr) {
-					if class := depot.Class(leaf.Class(addr)); class < depot.FirstLarge && depot.HasHeader(addr) {
-						if bin := l.Bin(class); bin.HasRoom() && header.Of(addr).State(l.Key) == header.Live {
+					class := depot.Class(leaf.Class(addr))
+					if class < depot.FirstLarge {
+						if bin := l.Bin(class); bin.HasRoom() && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == header.Live {
 							size := header.Of(addr).Len()
 							header.Of(addr).Mark(header.Live, header.Free)
 							l.Push(bin, addr, size)
@@ -157,41 +127,13 @@ func (h *Heap) Free(b []byte) error {
 							proc.Unpin(id)
 							return nil
 						}
-						if class != 0 {
-							if state := header.Of(addr).State(l.Key); depot.GapOf(state) != 0 {
-								if bin := l.Bin(class); bin.HasRoom() && l.HasLedger() && header.Of(addr).State(l.Key) == state {
-									size := header.Of(addr).Len()
-									header.Of(addr).Mark(state, header.Free)
-									l.Push(bin, addr, size)
-									l.Repay(class, depot.GapOf(state))
-									l.Busy.Exit()
-									proc.Unpin(id)
-									return nil
-								}
-							}
-							// It may be an aligned block, whose own header is mostly on the same page.
-							if start, addr := addr, addr-depot.Padding(l.Key, addr); (addr-header.Size)^start < pages.Grain {
-								state := header.Of(addr).State(l.Key)
-								if bin := l.Bin(class); bin.HasRoom() && depot.StartsAt(addr, state, start) && header.Of(addr).State(l.Key) == state {
-									size := header.Of(addr).Len()
-									header.Of(addr).Mark(state, header.Free)
-									l.Push(bin, addr, size)
-									l.Busy.Exit()
-									proc.Unpin(id)
-									return nil
-								}
-							}
-						}
-					} else if class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, leaf.Span(addr), header.Live) {
+					}
+					if class < depot.FirstLarge && l.PushSmall(class, addr, header.Live) ||
+						class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, leaf.Span(addr), header.Live) {
 						l.Busy.Exit()
 						proc.Unpin(id)
 						return nil
 					}
-				}
-				if h.pushAny(l, addr, header.Live) {
-					l.Busy.Exit()
-					proc.Unpin(id)
-					return nil
 				}
 			}
 			l.Busy.Exit()
@@ -302,8 +244,9 @@ func (c *Cache) Free(b []byte) error {
 	l := c.local
 	if l.Busy.Enter(); l.Open() {
 		if leaf := c.heap.pages.Probe(addr); leaf != nil && leaf.Covers(addr) {
-			if class := depot.Class(leaf.Class(addr)); class < depot.FirstLarge && depot.HasHeader(addr) {
-				if bin := l.Bin(class); bin.HasRoom() && header.Of(addr).State(l.Key) == header.Live {
+			class := depot.Class(leaf.Class(addr))
+			if class < depot.FirstLarge {
+				if bin := l.Bin(class); bin.HasRoom() && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == header.Live {
 					size := header.Of(addr).Len()
 					header.Of(addr).Mark(header.Live, header.Free)
 					l.Push(bin, addr, size)
@@ -311,41 +254,13 @@ func (c *Cache) Free(b []byte) error {
 					runtime.KeepAlive(c)
 					return nil
 				}
-				if class != 0 {
-					if state := header.Of(addr).State(l.Key); depot.GapOf(state) != 0 {
-						if bin := l.Bin(class); bin.HasRoom() && l.HasLedger() && header.Of(addr).State(l.Key) == state {
-							size := header.Of(addr).Len()
-							header.Of(addr).Mark(state, header.Free)
-							l.Push(bin, addr, size)
-							l.Repay(class, depot.GapOf(state))
-							l.Busy.Exit()
-							runtime.KeepAlive(c)
-							return nil
-						}
-					}
-					// It may be an aligned block, whose own header is mostly on the same page.
-					if start, addr := addr, addr-depot.Padding(l.Key, addr); (addr-header.Size)^start < pages.Grain {
-						state := header.Of(addr).State(l.Key)
-						if bin := l.Bin(class); bin.HasRoom() && depot.StartsAt(addr, state, start) && header.Of(addr).State(l.Key) == state {
-							size := header.Of(addr).Len()
-							header.Of(addr).Mark(state, header.Free)
-							l.Push(bin, addr, size)
-							l.Busy.Exit()
-							runtime.KeepAlive(c)
-							return nil
-						}
-					}
-				}
-			} else if class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, leaf.Span(addr), header.Live) {
+			}
+			if class < depot.FirstLarge && l.PushSmall(class, addr, header.Live) ||
+				class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, leaf.Span(addr), header.Live) {
 				l.Busy.Exit()
 				runtime.KeepAlive(c)
 				return nil
 			}
-		}
-		if c.heap.pushAny(l, addr, header.Live) {
-			l.Busy.Exit()
-			runtime.KeepAlive(c)
-			return nil
 		}
 	}
 	l.Busy.Exit()

@@ -46,7 +46,7 @@ func (h *Heap) free(r release, f *findings) (freed bool, err error) {
 
 		switch verdict {
 		case depot.OK:
-			h.reviewBudget(f)
+			h.reviewBudget(r.cache, f)
 			return true, nil
 		case depot.Damaged:
 			// Other blocks' damage goes to OnFault; this one's shows in the next round.
@@ -63,19 +63,18 @@ func (h *Heap) give(class depot.Class, r release) (depot.Block, depot.Verdict) {
 	if class == 0 {
 		return h.freeFallback(r)
 	}
-	if class < depot.FirstHuge && !h.pressure.on.Load() {
-		switch freed, err := h.toCache(class, r); {
-		case err != nil:
+	switch {
+	case h.pressure.on.Load():
+	case class.Small():
+		if freed, err := h.smallToCache(class, r); err != nil {
 			return depot.Block{}, depot.Damaged
-		case freed:
+		} else if freed {
 			return depot.Block{}, depot.OK
 		}
+	case class.FixedRun() && h.runToCache(class, r):
+		return depot.Block{}, depot.OK
 	}
-	b, verdict := h.depots[class].Free(r.addr, r.owner, r.sizeHint)
-	if verdict == depot.OK {
-		h.repay(class, b)
-	}
-	return b, verdict
+	return h.caches.Free(&h.depots[class], r.addr, r.owner, r.sizeHint)
 }
 
 // freeUnderPressure frees the common kinds of block without the gate, and reports whether
@@ -97,8 +96,8 @@ func (h *Heap) freeFallback(r release) (depot.Block, depot.Verdict) {
 	return b, verdict
 }
 
-// toCache makes room in r's cache if it can, and reports whether that then took the block.
-func (h *Heap) toCache(class depot.Class, r release) (freed bool, err error) {
+// smallToCache makes room in r's cache if it can, and reports whether that then took the block.
+func (h *Heap) smallToCache(class depot.Class, r release) (freed bool, err error) {
 	var buf [cache.MaxBatch]uintptr
 	var batch []uintptr
 	l := h.caches.LeaseOrAdd(r.cache)
@@ -109,45 +108,19 @@ func (h *Heap) toCache(class depot.Class, r release) (freed bool, err error) {
 	if err := h.depots[class].Give(batch); err != nil {
 		return false, err
 	}
-	if l = h.caches.Lease(r.cache); l.Local != nil {
-		freed = h.pushAny(l.Local, r.addr, r.owner)
+	// Giving may have emptied a slab, and if the address is not a live block's, taken its class.
+	l = h.caches.Lease(r.cache)
+	defer l.End()
+	return l.Local != nil && h.classAt(r.addr) == class && l.PushSmall(class, r.addr, r.owner), nil
+}
+
+// runToCache is smallToCache for a class of runs.
+func (h *Heap) runToCache(class depot.Class, r release) (freed bool) {
+	l := h.caches.LeaseOrAdd(r.cache)
+	if span := h.pages.SpanAt(r.addr); l.Local != nil && r.addr%pages.Grain == 0 && h.classAt(r.addr) == class && span != nil {
+		l.MakeRoomForRun(class)
+		freed = l.PushRun(class, span, r.owner)
 	}
 	l.End()
-	return freed, nil
-}
-
-// pushAny frees the block at addr into l, and reports whether it did.
-func (h *Heap) pushAny(l *cache.Local, addr uintptr, owner header.State) bool {
-	class := h.classAt(addr)
-	if class.Small() {
-		return h.pushSmall(l, class, addr, owner)
-	}
-	return class.FixedRun() && addr%pages.Grain == 0 && l.PushRun(class, h.pages.SpanAt(addr), owner)
-}
-
-// hasHeader reports whether it is safe to read a header before addr, given that known
-// has a small class.
-func (h *Heap) hasHeader(class depot.Class, addr, known uintptr) bool {
-	return addr%header.Size == 0 && ((addr-header.Size)^known < pages.Grain || h.classAt(addr-header.Size) == class)
-}
-
-// lookUp returns what freeing addr as owner would find, and its class in the page map.
-// It changes nothing.
-func (h *Heap) lookUp(addr uintptr, owner header.State) (b depot.Block, class depot.Class, verdict depot.Verdict, err error) {
-	pass, err := h.gate.enter()
-	if err != nil {
-		return b, 0, depot.NoBlock, err
-	}
-	defer pass.leave()
-	if class = h.classAt(addr); class == 0 {
-		b, verdict = h.fallback.Inspect(addr, owner)
-	} else {
-		b, verdict = h.depots[class].Inspect(addr, owner)
-	}
-	if verdict != depot.OK && h.sanitizer != nil {
-		if watched, ok := h.sanitizer.Inspect(addr, owner); ok {
-			return watched, 0, depot.OK, nil
-		}
-	}
-	return b, class, verdict, nil
+	return freed
 }

@@ -162,7 +162,7 @@ func (h *Heap) shrinkCaches(s Stats, atRest bool, f *findings) (scavenged int64)
 		return 0
 	case i.ticks%ticksPerScavenge == 0 && (s.Cached > maxSlack || !stops && s.Cached > minScavenge || holding && h.caches.Strained()):
 		held := h.pages.Held()
-		_ = h.drainCaches(h.caches.Scavenge, f)
+		h.scavenge(h.caches.Holders(), f)
 		scavenged = max(held-h.pages.Held(), 0)
 	}
 	_ = h.drainStocks((*depot.Depot).Flush, f)

@@ -23,7 +23,7 @@ func TestFastPathsInlineTheirHelpers(t *testing.T) {
 	listing, err := exec.Command("go", "build", "-gcflags=-S", ".", "../pool", "./testdata/fastpaths").CombinedOutput()
 	require.NoError(t, err, "%s", listing)
 
-	const helpers = `^runtime\.(procPin|procUnpin|memclr|morestack|panic|gcWriteBarrier)|Slow$|zeroedRun$|mem\.Zero$|\.(PopRun|PushRun|borrow|pushAny)$|quota\.\(\*Counter\)\.Give$`
+	const helpers = `^runtime\.(procPin|procUnpin|memclr|morestack|panic|gcWriteBarrier)|Slow$|zeroedRun$|mem\.Zero$|\.(PopRun|PushRun|Borrow|PushSmall)$|quota\.\(\*Counter\)\.Give$`
 	call := regexp.MustCompile(`\tCALL\t(\S+)\(SB\)`)
 	for name, allowed := range map[string]string{
 		`core\.\(\*Heap\)\.Alloc(Raw)?`: helpers, `core\.\(\*Heap\)\.Free`: helpers,

@@ -1,7 +1,6 @@
 package core
 
 import (
-	"errors"
 	"math/rand/v2"
 	"runtime"
 	"testing"
@@ -77,27 +76,42 @@ func TestALentBlockThatChangesSizeCountsInItsNewClass(t *testing.T) {
 	}
 }
 
+func TestALentBlockResizesInPlaceWithinItsRequestsClass(t *testing.T) {
+	eachLoan(t, func(t *testing.T, h *Heap, b []byte) {
+		n := len(b)
+		for _, size := range []int{n - 1, n} {
+			_, ok := h.Resize(b, size)
+			require.True(t, ok)
+			require.EqualValues(t, 1, rowFor(h, int64(n)).Live)
+		}
+		b, ok := h.Shrink(b, 100)
+		require.True(t, ok)
+		require.NoError(t, h.Verify())
+		freeAll(t, h, b)
+	})
+}
+
+func TestLendingGoesOnWhenLoansEndElsewhere(t *testing.T) {
+	eachLoan(t, func(t *testing.T, h *Heap, b []byte) {
+		n, c := len(b), h.NewCache()
+		for range 40 {
+			freeAll(t, c, b)
+			bursts(t, h, 3, 1, n*3/2)
+			b = mustAlloc(t, h, n)
+			require.Greater(t, h.classAt(mem.Addr(b)), depot.ClassOf(n))
+		}
+		require.EqualValues(t, 1, rowFor(h, int64(n)).Peak)
+		freeAll(t, h, b)
+		require.NoError(t, c.Close())
+	})
+}
+
 func TestRelocateEndsALoan(t *testing.T) {
 	eachLoan(t, func(t *testing.T, h *Heap, b []byte) {
 		b[0] = 7
 		b, err := h.Relocate(b)
 		require.True(t, err == nil && b[0] == 7)
 		require.Equal(t, depot.ClassOf(len(b)), h.classAt(mem.Addr(b)))
-		freeAll(t, h, b)
-	})
-}
-
-func TestADepotLendsBeforeTheHeapGrows(t *testing.T) {
-	eachLoan(t, func(t *testing.T, h *Heap, b []byte) {
-		if n := len(b); depot.ClassOf(n).Small() {
-			larger := allocMany(t, h, 40, n*3/2)
-			freeAll(t, h, larger[39])
-			require.NoError(t, h.Trim()) // its slab has other blocks
-			another := mustAlloc(t, h, n)
-			require.Equal(t, depot.ClassOf(n*3/2), h.classAt(mem.Addr(another)))
-			require.EqualValues(t, 2, rowFor(h, int64(n)).Live)
-			freeAll(t, h, append(larger[:39], another)...)
-		}
 		freeAll(t, h, b)
 	})
 }
@@ -123,16 +137,6 @@ func TestADamagedBlockIsNotLent(t *testing.T) {
 			freeAll(t, h, other)
 		}
 	})
-}
-
-func TestDamageThatALoanMeetsInADepotIsNotLost(t *testing.T) {
-	h := testHeap(t, still)
-	class := depot.ClassOf(12 << 10)
-	batch, err := h.depots[class].Take(make([]uintptr, 1))
-	require.NoError(t, errors.Join(err, h.depots[class].Give(batch)))
-	headerBytes(mem.Bytes(batch[0], 1))[13]++
-	require.Zero(t, h.borrowFromDepot(class-1, 11<<10))
-	require.ErrorIs(t, h.Trim(), errs.ErrCorrupt)
 }
 
 func TestALoanEndsWhenItsBlockIsRetired(t *testing.T) {

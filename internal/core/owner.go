@@ -66,7 +66,7 @@ func (o *Owner) Owns(own *cache.Local, addr uintptr) bool {
 	ok := l.Local != nil && o.Heap.classAt(addr).Small() && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == o.State
 	l.End()
 	if !ok {
-		_, _, verdict, _ := o.Heap.lookUp(addr, o.State)
+		_, verdict, _ := o.Heap.lookUp(addr, o.State)
 		ok = verdict == depot.OK
 	}
 	return ok

@@ -23,17 +23,13 @@ const (
 
 // AllocQuietly is AllocRaw for n bytes, from 1 to mem.MaxSize. With paged, a block of up
 // to 32 KiB takes whole pages if they waste little, and so keeps no slab.
-func (h *Heap) AllocQuietly(n int, paged bool, resort Resort) (b []byte, err error) {
+func (h *Heap) AllocQuietly(n int, paged bool, resort Resort) ([]byte, error) {
 	r := request{n: n, owner: header.Live, offHeapOnly: resort == OffHeap, optional: resort < LastResort}
 	if paged {
 		r.align = minPagedAlign
 	}
 	var f findings
-	if h.sanitizer == nil {
-		b, err = h.serve(&r, &f)
-	} else {
-		b, err = h.serveWatched(&r, &f)
-	}
+	b, err := h.alloc(&r, &f)
 	h.postpone(f)
 	return b, err
 }

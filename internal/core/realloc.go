@@ -7,23 +7,6 @@ import (
 	"github.com/offheap/offheap/slab"
 )
 
-// A liveBlock is a block that its owner has named, and the heap has found sound.
-type liveBlock struct {
-	depot.Block
-	class depot.Class // 0 for a fallback block, and for a watched one, whose Cap is 0
-}
-
-// find returns the block that b starts, or the error that freeing it would give.
-func (h *Heap) find(b []byte) (liveBlock, error) {
-	found, class, verdict, err := h.lookUp(mem.Addr(b), header.Live)
-	if err == nil && verdict != depot.OK {
-		var f findings
-		defer h.tell(&f)
-		err = h.refuse(mem.Addr(b), header.Live, found, verdict, &f)
-	}
-	return liveBlock{found, class}, err
-}
-
 // Realloc resizes the block that b starts to n bytes, in place if it can.
 func (h *Heap) Realloc(b []byte, n int) ([]byte, error) {
 	if cap(b) == 0 || n < 0 || n > mem.MaxSize {
@@ -76,7 +59,7 @@ func (h *Heap) Realloc(b []byte, n int) ([]byte, error) {
 // cachesMayBlockGrowth reports whether old is a run with no room to move, which might grow
 // to n bytes in place once the caches have let go of its neighbours.
 func (h *Heap) cachesMayBlockGrowth(old liveBlock, n int) bool {
-	return old.class >= depot.FirstLarge && n > old.Len && int64(n) <= h.cfg.Limit && !h.hasRoomFor(n) &&
+	return old.class >= depot.FirstLarge && n > old.Len && int64(n) <= h.cfg.Limit && !h.canGrowBy(n) &&
 		!h.cfg.static() && !h.pressure.on.Load() && !h.overLimit(n-old.Cap)
 }
 
@@ -96,11 +79,10 @@ func (h *Heap) resizeIf(b []byte, n int, anyWaste func(liveBlock) bool) ([]byte,
 	if cap(b) == 0 || n > mem.MaxSize {
 		return nil, false
 	}
-	found, class, verdict, _ := h.lookUp(mem.Addr(b), header.Live)
+	old, verdict, _ := h.lookUp(mem.Addr(b), header.Live)
 	if verdict != depot.OK {
 		return nil, false
 	}
-	old := liveBlock{found, class}
 	if _, ok := h.resize(old, n, anyWaste(old)); !ok {
 		return nil, false
 	}
@@ -110,7 +92,7 @@ func (h *Heap) resizeIf(b []byte, n int, anyWaste func(liveBlock) bool) ([]byte,
 // crowded reports whether the heap is too full to try moving old to a block of n bytes. A
 // block on the Go heap, or at a level that always moves it, is always worth a try.
 func (h *Heap) crowded(old liveBlock, n int) bool {
-	return !h.hasRoomFor(n) && !h.watchesAll() && h.pages.Contains(old.Addr)
+	return !h.canGrowBy(n) && !h.watchesAll() && h.pages.Contains(old.Addr)
 }
 
 // resizeZeroed is resize that zeroes all after the first kept bytes. It returns the
@@ -134,8 +116,7 @@ func (h *Heap) resize(old liveBlock, n int, anyWaste bool) (dirty int, ok bool) 
 	case old.Cap == 0:
 		return n, n == old.Len && !h.watchesAll() || anyWaste && h.shrinkWatched(old.Addr, n)
 	}
-	// A lent block leaves its class only by ending the loan, so that it counts where it belongs.
-	grows := n >= old.Len && n <= old.Cap && old.Gap == 0
+	grows := n >= old.Len && n <= old.Cap
 	d := &h.depots[old.class]
 	dirty = n
 	// A closed heap has no blocks.
@@ -146,9 +127,10 @@ func (h *Heap) resize(old liveBlock, n int, anyWaste bool) (dirty int, ok bool) 
 				h.depots[depot.ClassOf(old.Cap)].ResizeExternal(n - old.Len)
 			}
 		case grows:
-			ok = d.SetLen(old.Addr, n)
+			ok = h.caches.SetLen(d, old.Block, n)
 		case old.class.Small():
-			ok = n <= old.Cap && (like.padded() == old.class-old.Gap || anyWaste) && d.SetLen(old.Addr, n)
+			snug := like.padded() == old.class || old.Align == 0 && depot.ClassOf(n) == depot.ClassOf(old.Cap)
+			ok = n <= old.Cap && (snug || anyWaste) && h.caches.SetLen(d, old.Block, n)
 		case !anyWaste && h.cfg.static() && depot.ClassOf(n) != old.class && h.pages.SpanAt(old.Addr).Pinned:
 			// It would keep a listed block from the class that it has left.
 		case n > slab.MaxSize || n%h.pages.PageSize() == 0 || anyWaste:
@@ -160,20 +142,7 @@ func (h *Heap) resize(old liveBlock, n int, anyWaste bool) (dirty int, ok bool) 
 
 // resizeRun makes a run one of the right class for n bytes. It runs inside the gate.
 func (h *Heap) resizeRun(old liveBlock, n int) (dirty int, ok bool) {
-	dirty, ok = h.depots[old.class].ResizeRun(old.Addr, n, &h.depots[depot.RunClassOf(n, h.pages.PageSize())])
-	if ok {
-		h.repay(old.class, old.Block)
-	}
-	return dirty, ok
-}
-
-// request returns one for a block of n bytes with b's alignment.
-func (b liveBlock) request(n int) request {
-	r := request{n: n, owner: header.Live}
-	if b.Align > header.Size {
-		r.align = b.Align
-	}
-	return r
+	return h.caches.ResizeRun(&h.depots[old.class], old.Block, n, &h.depots[depot.RunClassOf(n, h.pages.PageSize())])
 }
 
 // replace frees old, which has been copied to moved, and returns moved. If old cannot
@@ -189,8 +158,8 @@ func (h *Heap) replace(old, moved []byte) ([]byte, error) {
 	return moved, nil
 }
 
-// hasRoomFor reports whether the heap could grow by a block of n bytes.
-func (h *Heap) hasRoomFor(n int) bool {
+// canGrowBy reports whether the heap could grow by a block of n bytes.
+func (h *Heap) canGrowBy(n int) bool {
 	need := int64(n) + int64(n/8+header.Size+h.pages.PageSize()) // with its rounding
 	return !h.cfg.static() && h.pages.Spare() >= need
 }

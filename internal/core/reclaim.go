@@ -70,27 +70,33 @@ func (h *Heap) drainStocks(drain func(*depot.Depot) error, f *findings) error {
 	return join(err, h.repairAll(&damaged, f))
 }
 
-// reviewBudget makes room in the caches' budget, if that has often been short.
-func (h *Heap) reviewBudget(f *findings) {
+// reviewBudget makes room in the caches' budget, if that has often been short. The caller
+// uses own, or its processor's cache.
+func (h *Heap) reviewBudget(own *cache.Local, f *findings) {
 	if !h.caches.WantsReview() {
 		return
 	}
 	h.caches.Review(h.tally(nil).mappedBytes())
-	if !proc.StopsTheWorld() && h.caches.FindUnused() { // otherwise it is left to the idler
-		_ = h.drainCaches(h.caches.Evict, f) // damage goes to OnFault
+	if !proc.StopsTheWorld() { // otherwise it is left to the idler
+		h.scavenge(h.caches.Due(own), f)
 	}
 }
 
-// takeHoards empties other processors' caches, if they hold much of a heap that would
-// have to grow for n bytes of the class.
-func (h *Heap) takeHoards(class depot.Class, n int, f *findings) {
-	if !h.caches.MayHoard() || !h.depots[class].MustCommit(n) {
+// scavengeBeforeGrowth scavenges other processors' caches, if they hold much of a heap that
+// would have to grow for n bytes of the class.
+func (h *Heap) scavengeBeforeGrowth(class depot.Class, n int, f *findings) {
+	if !h.caches.MayBeLarge() || !h.depots[class].MustCommit(n) || proc.StopsTheWorld() {
 		return
 	}
 	if h.outsized(n) && int64(n) > min(h.pages.Held(), h.pages.Spare()) {
-		return // no hoard is so large, or the request may be hopeless
+		return // no cache holds so much, or the request may be hopeless
 	}
-	if hoards := h.caches.Hoards(proc.Current()); len(hoards) > 0 && !proc.StopsTheWorld() {
-		_ = h.drainCaches(func(sink cache.Sink) { h.caches.TakeHoards(hoards, sink) }, f) // damage goes to OnFault
+	h.scavenge(h.caches.LargeAndDue(proc.Current()), f)
+}
+
+// scavenge takes from the caches what they have left unused. Damage goes to OnFault.
+func (h *Heap) scavenge(caches []*cache.Local, f *findings) {
+	if len(caches) > 0 {
+		_ = h.drainCaches(func(sink cache.Sink) { h.caches.Scavenge(caches, sink) }, f)
 	}
 }

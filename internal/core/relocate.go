@@ -4,6 +4,7 @@ import (
 	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/slab"
 )
 
 // Relocate moves b's block if that lets memory go, and returns it, moved or not.
@@ -21,7 +22,7 @@ func (h *Heap) Relocate(b []byte) ([]byte, error) {
 	switch {
 	case old.class >= depot.FirstLarge:
 		return b, h.trimRun(old)
-	case old.class == r.padded() && old.Gap == 0:
+	case old.class == r.padded():
 		return h.compact(b, old, &r)
 	case old.Cap == 0 && !h.watchesAll():
 		if h.pages.Contains(old.Addr) {
@@ -48,10 +49,12 @@ func (h *Heap) Relocate(b []byte) ([]byte, error) {
 // like returns the prefix of moved that b is of the old block.
 func like(b, moved []byte) []byte { return moved[:min(len(b), len(moved)):min(cap(b), len(moved))] }
 
-// trimRun gives back the pages that a run has beyond its due, because it was lent or given
-// room to grow. It needs no move, since the free pages around it can return to the OS as they are.
+// trimRun gives back the pages that a run has beyond its due. It needs no move, since the free
+// pages around it can return to the OS as they are.
 func (h *Heap) trimRun(old liveBlock) error {
-	if grown := old.class >= depot.FirstHuge && old.Cap-old.Len >= h.pages.PageSize(); !grown && old.Gap == 0 {
+	roomToGrow := old.class >= depot.FirstHuge && old.Cap-old.Len >= h.pages.PageSize()
+	largerClass := old.class < depot.FirstPaged && old.Len > slab.MaxSize && depot.ClassOf(old.Len) < old.class
+	if !roomToGrow && !largerClass {
 		return nil
 	}
 	return h.gate.shared(func() { h.resizeRun(old, old.Len) })

@@ -57,7 +57,7 @@ func (h *Heap) tally(rows *[depot.NumClasses]ClassStats) Stats {
 	s := Stats{
 		LiveBytes: cached.LiveBytes,
 		Committed: u.Committed, PeakCommitted: u.PeakCommitted, Idle: u.Idle, Reserved: u.Reserved,
-		Cached: cached.FreeBytes,
+		Cached: cached.FreeBytes, CacheMisses: cached.Misses,
 		Limit:  h.cfg.Limit,
 		Faults: h.faults.count.Load(),
 	}
@@ -69,9 +69,9 @@ func (h *Heap) tally(rows *[depot.NumClasses]ClassStats) Stats {
 	for c := depot.Class(1); c < depot.NumClasses; c++ {
 		d := &depots[c]
 		mapped := d.Mapped.Plus(cached.Classes[c])
-		all := mapped.Plus(d.External.Counts)
-		loans := cached.Loans(c)
-		s.Allocs += all.Allocs + loans.Allocs
+		shift, morePeak := cached.ByRequest(c)
+		all := mapped.Plus(d.External.Counts).Plus(shift)
+		s.Allocs += all.Allocs
 		s.Frees += all.Frees
 		s.Failed += d.Failed
 		s.CacheMisses += d.Visits + d.Failed
@@ -84,9 +84,9 @@ func (h *Heap) tally(rows *[depot.NumClasses]ClassStats) Stats {
 		if row.Size = int64(c.Size()); c >= depot.FirstHuge && d.Largest > 0 {
 			row.Size = int64(d.Largest)
 		}
-		row.Live += max(all.Live()+loans.Borrowed-loans.Lent, 0)
-		row.Peak += d.Peak + loans.Most
-		row.Allocs += all.Allocs + loans.Allocs
+		row.Live += max(all.Live(), 0)
+		row.Peak += d.Peak + morePeak
+		row.Allocs += all.Allocs
 		row.Failed += d.Failed
 		if u.Committed > 0 { // a closed heap has no blocks
 			row.Available += max(d.Usable-mapped.Live(), 0)

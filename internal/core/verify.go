@@ -81,9 +81,7 @@ func (h *Heap) repair(c depot.Class, spared uintptr, f *findings) error {
 				found = append(found, damageReport(b))
 			}
 		}
-		if c >= depot.FirstBuffer {
-			h.recountLoans()
-		}
+		h.caches.Recount(c, h.depots[:])
 	})
 	if err != nil {
 		return err

@@ -2,6 +2,7 @@ package depot
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 
 	"github.com/offheap/offheap/header"
@@ -24,8 +25,7 @@ type Census struct {
 	Live      int64
 	LiveBytes int64 // exact only if there are no Retired blocks
 	Retired   int64
-	Damaged   []Block           // not yet retired
-	ByGap     [1 + MaxGap]int64 // the live blocks
+	Damaged   []Block // not yet retired
 
 	blocks, uncarved, hidden, free int64
 	freeSum                        uintptr // of the free blocks' addresses
@@ -70,13 +70,25 @@ func (c *Census) add(b Block, plausible bool) {
 		c.Retired++
 	default:
 		c.Live++
-		c.ByGap[b.Gap]++
 		c.LiveBytes += int64(b.Len)
 	}
 }
 
 // Census returns what the headers say, whatever the counts do.
 func (d *Depot) Census() Census { return d.census(d.allSpans()) }
+
+// SlabBlocks yields each block of a small class that has a header.
+func (d *Depot) SlabBlocks() iter.Seq[Block] {
+	return func(yield func(Block) bool) {
+		for _, s := range d.allSpans() {
+			for id := range s.Slab.Carved() {
+				if !yield(d.block(s, id)) {
+					return
+				}
+			}
+		}
+	}
+}
 
 // AdjustBytes corrects the count of live bytes.
 func (d *Depot) AdjustBytes(delta int64) {

@@ -57,6 +57,9 @@ func (d *Depot) Init(c Class, k header.Key, p *pages.Heap) {
 	d.class, d.key, d.pages, d.stride = c, k, p, c.Size()+header.Size
 }
 
+// Class returns the class that d serves.
+func (d *Depot) Class() Class { return d.class }
+
 // unlock releases mu after a change.
 func (d *Depot) unlock() {
 	for d.mustCollect {
@@ -73,9 +76,6 @@ func (d *Depot) publish() {
 		d.stocked.Store(stocked)
 	}
 }
-
-// Stocked reports whether d has a free block, or is about to. It takes no lock.
-func (d *Depot) Stocked() bool { return d.stocked.Load() }
 
 // leastSpan returns the size of the smallest span that could serve n bytes.
 func (d *Depot) leastSpan(n int) int {

@@ -9,12 +9,12 @@ import (
 
 // The functions here serve the owner of a live block, who has inspected it.
 
-// SetLen changes the size of the block at addr to n, which its Cap allows. It
+// SetLen changes the size of owner's block at addr to n, which its Cap allows. It
 // reports false if there is no such live block.
-func (d *Depot) SetLen(addr uintptr, n int) bool {
+func (d *Depot) SetLen(addr uintptr, owner header.State, n int) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	s, b, v := d.inspect(addr, header.Live)
+	s, b, v := d.inspect(addr, owner)
 	if v != OK {
 		return false
 	}
@@ -29,18 +29,18 @@ func (d *Depot) SetLen(addr uintptr, n int) bool {
 	return true
 }
 
-// ResizeRun makes the run at addr one for n bytes, of the class of to, without moving
-// it. It takes the free pages that follow, or gives back its tail. Only the first
+// ResizeRun makes owner's run at addr a header.Live one for n bytes, of the class of to, without
+// moving it. It takes the free pages that follow, or gives back its tail. Only the first
 // dirty bytes may then differ from zero. A pinned run keeps its size and class.
-func (d *Depot) ResizeRun(addr uintptr, n int, to *Depot) (dirty int, ok bool) {
+func (d *Depot) ResizeRun(addr uintptr, owner header.State, n int, to *Depot) (dirty int, ok bool) {
 	d.mu.Lock()
-	s, b, v := d.inspect(addr, header.Live)
+	s, b, v := d.inspect(addr, owner)
 	if v == OK && s.Pinned {
 		d.mu.Unlock()
-		return n, n <= b.Cap && d.SetLen(addr, n)
+		return n, n <= b.Cap && d.SetLen(addr, owner, n)
 	}
 	// Meanwhile it is marked free, so that a Free that races with this call is refused.
-	ok = v == OK && ReleaseRun(s, header.Live)
+	ok = v == OK && ReleaseRun(s, owner)
 	d.mu.Unlock()
 	if !ok {
 		return 0, false
@@ -55,7 +55,7 @@ func (d *Depot) ResizeRun(addr uintptr, n int, to *Depot) (dirty int, ok bool) {
 	if ok {
 		d.moveRun(s, n, to)
 	} else {
-		atomic.StoreUint32(&s.State, uint32(header.Live))
+		atomic.StoreUint32(&s.State, uint32(owner))
 	}
 	return dirty, ok
 }

@@ -12,7 +12,7 @@ import (
 // State hold the same facts, where no stray write can reach them.
 
 // ClaimRun marks a free run, which the caller holds, as n bytes in state st.
-func ClaimRun(s *pages.Span, n int, st header.State) { s.Len, s.State, s.Gap = n, uint32(st), 0 }
+func ClaimRun(s *pages.Span, n int, st header.State) { s.Len, s.State = n, uint32(st) }
 
 // ReleaseRun marks a run free if it belongs to owner, and reports whether it did.
 func ReleaseRun(s *pages.Span, owner header.State) bool {
@@ -95,7 +95,7 @@ func (d *Depot) preallocRuns(n, count int) error {
 //
 //go:norace
 func runBlock(s *pages.Span) Block {
-	return Block{Addr: s.Base, ID: int(s.ID), Len: s.Len, Cap: int(s.Size), State: header.State(s.State), Gap: Class(s.Gap)}
+	return Block{Addr: s.Base, ID: int(s.ID), Len: s.Len, Cap: int(s.Size), State: header.State(s.State)}
 }
 
 func inspectRun(s *pages.Span, addr uintptr, owner header.State) (Block, Verdict) {

@@ -17,12 +17,12 @@ func TestAHugeRunHasRoomToGrow(t *testing.T) {
 	addr, dirty, err := d.AllocRun(n, room, header.Live)
 	require.NoError(t, err)
 	require.Zero(t, dirty)
-	require.True(t, d.SetLen(addr, room))
+	require.True(t, d.SetLen(addr, header.Live, room))
 	b, _ := d.Inspect(addr, header.Live)
 	require.Equal(t, [...]int{room, room, room}, [...]int{b.Len, b.Cap, d.Stats().Largest})
 	f.audit()
 	f.free(addr)
-	require.False(t, d.SetLen(addr, n))
+	require.False(t, d.SetLen(addr, header.Live, n))
 }
 
 func TestAPinnedRunServesOnlyItsOwnListedSize(t *testing.T) {
@@ -54,7 +54,7 @@ func TestAPinnedRunKeepsItsSizeAndClass(t *testing.T) {
 	require.NoError(t, d.Prealloc(n, 1))
 	addr := f.alloc(n)
 	for _, size := range []int{40 * kib, n + 1, n} {
-		_, ok := d.ResizeRun(addr, size, f.depotFor(size))
+		_, ok := d.ResizeRun(addr, header.Live, size, f.depotFor(size))
 		require.Equal(t, size <= n, ok)
 		require.Same(t, d, f.depotAt(addr))
 		require.EqualValues(t, n, f.held())
@@ -70,7 +70,7 @@ func TestResizeRunMovesARunBetweenClassesInPlace(t *testing.T) {
 	require.NoError(t, f.pages.Release(5*mib))
 	addr := f.alloc(64 * kib)
 	resize := func(n int) (dirty int, ok bool) {
-		return f.depotAt(addr).ResizeRun(addr, n, &f.depots[RunClassOf(n, pages.Grain)])
+		return f.depotAt(addr).ResizeRun(addr, header.Live, n, &f.depots[RunClassOf(n, pages.Grain)])
 	}
 	for _, step := range []struct{ n, dirty int }{{128 * kib, 64 * kib}, {5 * mib, 128 * kib}, {8 * kib, 8 * kib}, {40 * kib, 40 * kib}} {
 		dirty, ok := resize(step.n)
@@ -91,19 +91,6 @@ func TestResizeRunMovesARunBetweenClassesInPlace(t *testing.T) {
 
 	d := f.depotAt(addr)
 	f.free(addr)
-	_, ok = d.ResizeRun(addr, 36*kib, d)
+	_, ok = d.ResizeRun(addr, header.Live, 36*kib, d)
 	require.False(t, ok)
-}
-
-func TestALoanEndsWithItsBlock(t *testing.T) {
-	const n = 64 * kib
-	f := newFixture(t, 0)
-	d := f.depotFor(n)
-	require.NoError(t, d.Prealloc(n, 1))
-	addr := f.alloc(n)
-	f.pages.SpanAt(addr).Gap = 2
-	b, _ := d.Free(addr, header.Live, 0)
-	require.EqualValues(t, 2, b.Gap)
-	b, _ = d.Inspect(f.alloc(n), header.Live)
-	require.True(t, b.Addr == addr && b.Gap == 0)
 }

@@ -139,8 +139,6 @@ func (d *Depot) inspectSmall(s *pages.Span, addr uintptr, owner header.State) (B
 		if addr == start {
 			return b, Judge(header.Live, owner)
 		}
-	case addr == b.Addr && b.Gap != 0:
-		return b, Judge(header.Live, owner)
 	case addr == b.Addr || b.State == header.Free:
 		return b, Judge(b.State, owner)
 	}
@@ -151,7 +149,7 @@ func (d *Depot) block(s *pages.Span, id int) Block {
 	b := Block{Addr: s.Slab.Block(id), ID: id, Cap: d.stride - header.Size}
 	h := header.Of(b.Addr)
 	if b.State = h.State(d.key); b.State.Valid() {
-		b.Len, b.Gap = h.Len(), GapOf(b.State)
+		b.Len = h.Len()
 	}
 	return b
 }

@@ -1,6 +1,9 @@
 package depot
 
-import "github.com/offheap/offheap/header"
+import (
+	"github.com/offheap/offheap/header"
+	"github.com/offheap/offheap/internal/proc"
+)
 
 // The heap's uses of the custom header states.
 const (
@@ -8,8 +11,12 @@ const (
 	retiredFreeIndex
 	hiddenIndex
 	paddingIndex
-	firstLent                         // plus the gap, less one
-	firstAligned = firstLent + MaxGap // plus log2 of the alignment, which is at most a page
+
+	// FirstCacheState starts the states that caches may give a live block, one for each
+	// processor. A depot takes them for owners.
+	FirstCacheState
+
+	firstAligned = FirstCacheState + proc.Max // plus log2 of the alignment, which is at most a page
 	firstPool    = firstAligned + 23
 
 	// MaxPools is the most pools that one heap can tell apart.
@@ -64,5 +71,4 @@ type Block struct {
 	Cap   int // bytes from Addr to the block's end
 	Align int // what a copy must be aligned to, if that is over header.Size; a run needs none
 	State header.State
-	Gap   Class // for a lent block; see MaxGap
 }

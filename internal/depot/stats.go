@@ -5,7 +5,7 @@ import "github.com/offheap/offheap/header"
 // Counts tallies blocks that users took and gave back.
 type Counts struct {
 	Allocs, Frees int64 // they only grow
-	Moved         int64 // live blocks that came with no allocation in this class, by a loan or a resize, less those that left so
+	Moved         int64 // live blocks that came with no allocation in this class, as by a resize, less those that left so
 }
 
 // Live returns how many more were taken than given back. For one cache it may
@@ -95,10 +95,6 @@ func (d *Depot) Inherit(c Counts) {
 // count records that a block of n bytes went out, or one of -n came back.
 func (d *Depot) count(n int, s header.State) {
 	switch {
-	case n > 0 && GapOf(s) != 0: // the borrower counts the allocation
-		d.stats.Visits++
-		d.stats.Mapped.add(Tally{Counts{Moved: 1}, int64(n)})
-		d.notePeak(n)
 	case s != Hidden:
 		d.stats.Visits++
 		d.stats.Mapped.count(n)
@@ -112,12 +108,6 @@ func (d *Depot) count(n int, s header.State) {
 
 // inUse returns the blocks that are live or cached.
 func (d *Depot) inUse() int64 { return d.out - d.hidden - d.retiredFree + d.stats.External.Live() }
-
-// PeekInUse returns about how many of its blocks are live or cached. It takes no lock, and
-// is only for tuning.
-//
-//go:norace
-func (d *Depot) PeekInUse() int64 { return d.out }
 
 // notePeak writes only what changes, so that cache lines stay shared.
 func (d *Depot) notePeak(request int) {

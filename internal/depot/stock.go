@@ -44,13 +44,10 @@ func (d *Depot) Take(buf []uintptr) (batch []uintptr, err error) {
 	return batch, nil
 }
 
-// Give takes free blocks that a cache has no room for. Runs have no stock.
+// Give takes free blocks of a small class that a cache has no room for.
 func (d *Depot) Give(batch []uintptr) error {
 	if len(batch) == 0 {
 		return nil
-	}
-	if !d.class.Small() {
-		return d.Return(batch)
 	}
 	d.mu.Lock()
 	defer d.unlock()

@@ -98,7 +98,7 @@ func TestReturnPassesTheStockBy(t *testing.T) {
 	d, run := f.depotFor(40*kib), f.pages.SpanAt(f.alloc(40*kib))
 	require.True(t, ReleaseRun(run, header.Live))
 	require.NoError(t, d.Return([]uintptr{uintptr(run.Ref())}))
-	require.Zero(t, f.held()+d.PeekInUse())
+	require.Zero(t, f.held()+d.out)
 	d.Inherit(Counts{Frees: 1})
 	d.AdjustBytes(-40 * kib)
 	f.audit()

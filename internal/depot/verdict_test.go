@@ -42,7 +42,7 @@ func TestAnAlignedBlockIsKnownOnlyByWhereItWasHandedOut(t *testing.T) {
 
 			require.Equal(t, addr == start, verdict(d.Inspect(addr, header.Live)) == OK)
 			require.Equal(t, OtherOwner, verdict(d.Inspect(start, Pooled(0))))
-			require.True(t, d.SetLen(start, 60))
+			require.True(t, d.SetLen(start, header.Live, 60))
 			b, v := d.Inspect(start, header.Live)
 			require.Equal(t, OK, v)
 			require.Equal(t, Block{Addr: start, ID: b.ID, Len: 60, Cap: d.class.Size() - int(start-addr), Align: align, State: Aligned(align)}, b)

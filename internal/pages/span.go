@@ -31,13 +31,13 @@ const (
 // A Span is a run of pages. While it is used, its user owns the fields from
 // Len to Index, and may keep it in a List.
 //
-// A cache uses only the first five fields. They lie together, so that no two spans
+// A cache uses only the first four fields. They lie together, so that no two spans
 // have them on one cache line.
 type Span struct {
 	Base, Size uintptr
 	Len        int          // for a run: the size requested
 	State      uint32       // for a run: its header.State
-	Gap        uint8        // for a run: how many classes below its own is the one that it serves
+	_          uint32       // fills the record to whole cache lines
 	ID         uint32       // for reports
 	Slab       slab.Slab    // for a slab
 	Out        int32        // for a slab: its blocks that are not in it
