@@ -58,24 +58,28 @@ func (l *Local) PushRun(c depot.Class, span *pages.Span, owner header.State) boo
 	if l.buffers == nil || state != owner && !isLoan(state, owner) {
 		return false
 	}
-	var n int
-	switch b := &l.buffers.runs[c-depot.FirstLarge]; {
-	case b.HasRoom():
-		if !depot.ReleaseRun(span, state) {
-			return false
-		}
-		n = span.Len
-		l.Push(b, uintptr(span.Ref()), n)
-	case l.relays():
-		if n = l.relay.put(c, span, state, l.set.BlockSize(c)); n == 0 {
-			return false
-		}
-		l.countPut(b, n)
-		l.noteOverflow(b, 1)
-	default:
+	b := &l.buffers.runs[c-depot.FirstLarge]
+	if !b.HasRoom() {
+		return l.relays() && l.relayRun(c, span, state)
+	}
+	if !depot.ReleaseRun(span, state) {
 		return false
 	}
-	if state != owner {
+	if l.Push(b, uintptr(span.Ref()), span.Len); state != owner {
+		l.repay(c, state, span.Len)
+	}
+	return true
+}
+
+// relayRun is PushRun into the relay, for a run in a state that the caller may end.
+func (l *Local) relayRun(c depot.Class, span *pages.Span, state header.State) bool {
+	n := l.relay.put(c, span, state, l.set.BlockSize(c))
+	if n == 0 {
+		return false
+	}
+	l.countPut(l.existing(c), n)
+	l.noteOverflow(l.existing(c), 1)
+	if _, lent := lenderOf(state); lent {
 		l.repay(c, state, n)
 	}
 	return true
