@@ -20,7 +20,7 @@
 // # Writers
 //
 // A writer finds its leaf as a reader does, and takes the lock in it. The order of locks is: the
-// room's, leaves from left to right, and then a stripe of claims or the index. No function of a user
-// is called with any of them held, not even the heap's OnFault. So whoever has changed the tree calls
+// room's, leaves from left to right, and then a stripe of claims, the leads or the index. No function
+// of a user is called with any of them held, not even the heap's OnFault. So whoever has changed the tree calls
 // [Tree.Settle] afterwards.
 package tree

@@ -92,6 +92,15 @@ func (t *Tree) Find(key string, r *Reading) bool {
 	}
 }
 
+func (t *Tree) has(key string) bool {
+	var r Reading
+	found := t.Find(key, &r)
+	if found {
+		t.Done(&r)
+	}
+	return found
+}
+
 // readBlob sets r to the blob of s. It reports false if that is no longer what slot i has.
 func (t *Tree) readBlob(v *visit, p branch.Probe, i int, s slot, r *Reading) bool {
 	_, blob := v.record(s).value()

@@ -40,8 +40,9 @@ func (e effort) sizeFor(need int) int {
 // leaf is made in a transit block of the Go heap's, and lands in the heap once the old one is free.
 type room struct {
 	mu      sync.Mutex
-	hand    []byte                 // a key of the next leaf to be packed; mu guards it
+	hand    []byte                 // a key of the next leaf that a sweep comes to; mu guards it
 	transit atomic.Pointer[[]byte] // there is one at most; it takes mu to begin one
+	leads   leads
 }
 
 // beginTransit returns a transit block of n bytes, or the heap's refusal if there is one already.
@@ -130,24 +131,6 @@ func (t *Tree) withRoom(try func(effort) error) (err error) {
 func (t *Tree) readersOwe() bool {
 	for range t.readers.Owed() {
 		return true
-	}
-	return false
-}
-
-// packNext rebuilds the next leaf that has pages to spare, and reports whether that freed any.
-func (t *Tree) packNext() bool {
-	for laps := 0; laps < 2; {
-		var h hold
-		p := branch.Probe{Key: mem.String(t.room.hand)}
-		t.lock(&h, p)
-		loose := h.spare() > 0
-		rebuilt := loose && t.rebuild(p, squeezing, nil, &h, nil) == nil
-		if t.room.hand = h.place.AppendHigh(t.room.hand[:0]); len(t.room.hand) == 0 {
-			laps++
-		}
-		if t.unlock(&h); loose {
-			return t.land() && rebuilt
-		}
 	}
 	return false
 }

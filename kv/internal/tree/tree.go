@@ -39,7 +39,7 @@ func New(heap *core.Heap) *Tree {
 func (l *leaf) name() branch.Leaf { return branch.Leaf(l.addr()) }
 
 // bookkeeping is about what the heap and the index keep on the Go heap for a block.
-const bookkeeping = 128
+const bookkeeping = 208
 
 func wholePages(n int) int { return mem.RoundUp(n, page) }
 

@@ -174,3 +174,46 @@ func TestLeafOfTheLongestKeysStaysWithinItsOffsets(t *testing.T) {
 		}
 	}
 }
+
+func TestRestoringAKeyThatIsThereNeedsNoMemory(t *testing.T) {
+	f := newFixture(t, offheap.Must(offheap.NewHeap(offheap.Config{Limit: 4 << 20, NoFallback: true})))
+	f.put(key(0), 10)
+	require.NoError(t, f.Put(&Write{Key: key(0), Value: make([]byte, 5<<20), Restored: true}))
+}
+
+// A sweep for each page that deletes free would make a call's time grow with the tree.
+func TestHeapThatStaysFullIsNotSwept(t *testing.T) {
+	f := newFixture(t, offheap.Must(offheap.NewHeap(offheap.Config{Limit: 4 << 20, NoFallback: true})))
+	rng, keys := rand.New(rand.NewPCG(3, 4)), []string(nil)
+	fill := func() {
+		for k := key(rng.Int()); f.try(k, 1000) == nil; k = key(rng.Int()) {
+			keys = append(keys, k)
+		}
+	}
+	fill()
+	full, sweeps := len(keys), 0
+	for _, k := range keys[:500] {
+		hand := string(f.room.hand)
+		f.remove(k)
+		if fill(); hand != string(f.room.hand) {
+			sweeps++
+		}
+		require.Zero(t, f.tally.sum().spare, "a write was refused while there were pages to spare")
+	}
+	require.Greater(t, len(keys), full+100)
+	require.Less(t, sweeps, 10)
+}
+
+func TestLeadsEndOnceTheHeapHasRoom(t *testing.T) {
+	f := newFixture(t, newHeap(debug.Off))
+	long := strings.Repeat("k", 500)
+	for i := range 500 {
+		f.put(long+key(i), 500)
+	}
+	f.room.leads.take()
+	for i := range 500 {
+		f.remove(long + key(i))
+	}
+	require.False(t, f.room.leads.wanted.Load())
+	require.Empty(t, f.room.leads.keys)
+}

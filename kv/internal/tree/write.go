@@ -44,7 +44,9 @@ func (t *Tree) unlock(h *hold) {
 	if h.retired && h.leaf != &t.vacant {
 		gone = h.block()
 	} else {
-		change = change.plus(h.figures())
+		if change = change.plus(h.figures()); h.before.spare == 0 && change.spare > 0 {
+			t.noteLoose(h.leaf)
+		}
 	}
 	t.order.Release()
 	h.mu.Unlock()
@@ -83,6 +85,9 @@ func (t *Tree) follow(s sequel, key string) (over bool) {
 
 // Put stores w. After an error nothing has changed.
 func (t *Tree) Put(w *Write) (err error) {
+	if w.Restored && len(w.Value) > maxInline && t.has(w.Key) {
+		return nil // without asking for a blob, which the heap might refuse
+	}
 	for over := false; !over; {
 		var s sequel
 		if err = t.put(w, ordinary, &s); errors.Is(err, offheap.ErrExhausted) {
