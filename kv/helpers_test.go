@@ -149,3 +149,10 @@ func scaled(n int) int {
 	}
 	return n
 }
+
+// skipIfSlowAndAlone is for a long test with one goroutine, in which the race detector has nothing to find.
+func skipIfSlowAndAlone(t *testing.T) {
+	if raceDetector && testing.Short() {
+		t.Skip("it has one goroutine, and is slow under the race detector")
+	}
+}

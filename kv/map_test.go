@@ -315,6 +315,7 @@ func TestMapCompactsBeforeItRefuses(t *testing.T) {
 }
 
 func TestMapMemoryFollowsItsEntries(t *testing.T) {
+	skipIfSlowAndAlone(t)
 	bothKinds(t, func(t *testing.T, kind kind) {
 		const n = 60_000
 		h := newHeap(t, offheap.Config{Debug: unchecked})

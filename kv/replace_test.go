@@ -217,7 +217,7 @@ func TestReadsOfFallbackBlocksDoNotRace(t *testing.T) {
 		}
 		var wg sync.WaitGroup
 		wg.Go(func() {
-			for k := range keys {
+			for k := range int(kind.pick(keys, keys/10)) { // a leaf with no room is rebuilt for each write
 				assert.NoError(t, m.Set(k%8, k%8))
 			}
 		})

@@ -145,6 +145,7 @@ func TestEitherKindLoadsTheOthersSnapshot(t *testing.T) {
 }
 
 func TestKeysInOrderFillLeaves(t *testing.T) {
+	skipIfSlowAndAlone(t)
 	const streams = 10
 	for name, keyAt := range map[string]func(i int) int{
 		"rising":                   func(i int) int { return i },
