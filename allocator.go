@@ -1,7 +1,7 @@
 package offheap
 
-// An Allocator hands out blocks of memory. [*Heap], [*Cache] and *arena.Arena
-// are Allocators, and typed values and containers work on any of them.
+// An Allocator hands out blocks of memory. [*Heap], [*Cache], [*Account] and
+// *arena.Arena are Allocators, and typed values and containers work on any of them.
 //
 // A block has len == cap == n, is 16-byte aligned, and stays in place and alive
 // until it is freed, even if nothing points to it.

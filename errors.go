@@ -13,7 +13,7 @@ var (
 	ErrExhausted = errs.ErrExhausted
 
 	// ErrInvalidFree reports a slice that does not start a live block of this
-	// heap or pool.
+	// heap, pool or account.
 	ErrInvalidFree = errs.ErrInvalidFree
 
 	// ErrDoubleFree reports a block that is already free.

@@ -170,6 +170,8 @@ func concurrent(a Allocator) releaser {
 		return releaser{a, a.core}
 	case *Cache:
 		return releaser{a.core.Heap(), a.core.Heap()}
+	case *Account:
+		return releaser{a, a.engine.Heap()}
 	case core.Scoped:
 		if h := core.HeapOfScope(a); h != nil {
 			return releaser{leftToArena{}, h}

@@ -6,15 +6,20 @@ import (
 	"unsafe"
 
 	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/internal/account"
 	"github.com/offheap/offheap/internal/core"
 )
 
-// The conversions here are sound because a Heap or a Cache is nothing but a pointer to
-// its engine. These fail to compile if either grows.
+// The conversions here are sound because a Heap, a Cache or an Account is nothing but a
+// pointer to its engine. These fail to compile if one grows.
 var (
-	_ [unsafe.Sizeof(offheap.Heap{})]byte  = [unsafe.Sizeof(uintptr(0))]byte{}
-	_ [unsafe.Sizeof(offheap.Cache{})]byte = [unsafe.Sizeof(uintptr(0))]byte{}
+	_ [unsafe.Sizeof(offheap.Heap{})]byte    = [unsafe.Sizeof(uintptr(0))]byte{}
+	_ [unsafe.Sizeof(offheap.Cache{})]byte   = [unsafe.Sizeof(uintptr(0))]byte{}
+	_ [unsafe.Sizeof(offheap.Account{})]byte = [unsafe.Sizeof(uintptr(0))]byte{}
 )
+
+// Account returns the engine of a.
+func Account(a *offheap.Account) *account.Account { return *(**account.Account)(unsafe.Pointer(a)) }
 
 // Heap returns the engine of h.
 func Heap(h *offheap.Heap) *core.Heap { return *(**core.Heap)(unsafe.Pointer(h)) }

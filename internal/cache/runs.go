@@ -71,6 +71,15 @@ func (l *Local) PushRun(c depot.Class, span *pages.Span, owner header.State) boo
 	return true
 }
 
+// PushOwnedRun is PushRun for an owner that borrows nothing, and needs to know the run's size.
+func (l *Local) PushOwnedRun(c depot.Class, span *pages.Span, owner header.State) (n int, freed bool) {
+	if header.State(atomic.LoadUint32(&span.State)) != owner {
+		return 0, false
+	}
+	n = span.Len
+	return n, l.PushRun(c, span, owner)
+}
+
 // relayRun is PushRun into the relay, for a run in a state that the caller may end.
 func (l *Local) relayRun(c depot.Class, span *pages.Span, state header.State) bool {
 	n := l.relay.put(c, span, state, l.set.BlockSize(c))

@@ -29,9 +29,9 @@ func (s *Set) Free(d *depot.Depot, addr uintptr, owner header.State, sizeHint in
 }
 
 // SetLen is [depot.Depot.SetLen] for a block from Inspect. A run must stay in its class.
-func (s *Set) SetLen(d *depot.Depot, b depot.Block, n int) bool {
-	if !isLoan(b.State, header.Live) {
-		return d.SetLen(b.Addr, header.Live, n)
+func (s *Set) SetLen(d *depot.Depot, b depot.Block, owner header.State, n int) bool {
+	if !isLoan(b.State, owner) {
+		return d.SetLen(b.Addr, owner, n)
 	}
 	ok := d.SetLen(b.Addr, b.State, n)
 	if ok && depot.ClassOf(n) != depot.ClassOf(b.Len) {
@@ -42,8 +42,8 @@ func (s *Set) SetLen(d *depot.Depot, b depot.Block, n int) bool {
 }
 
 // ResizeRun is [depot.Depot.ResizeRun] for a block from Inspect.
-func (s *Set) ResizeRun(d *depot.Depot, b depot.Block, n int, to *depot.Depot) (dirty int, ok bool) {
-	if dirty, ok = d.ResizeRun(b.Addr, b.State, n, to); ok && isLoan(b.State, header.Live) {
+func (s *Set) ResizeRun(d *depot.Depot, b depot.Block, owner header.State, n int, to *depot.Depot) (dirty int, ok bool) {
+	if dirty, ok = d.ResizeRun(b.Addr, b.State, owner, n, to); ok && isLoan(b.State, owner) {
 		s.repay(d.Class(), b.State, b.Len)
 	}
 	return dirty, ok

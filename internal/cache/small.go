@@ -17,10 +17,10 @@ func (l *Local) PushSmall(c depot.Class, start uintptr, owner header.State) bool
 	addr, state := start, header.Of(start).State(l.Key)
 	lent := isLoan(state, owner)
 	if !lent && state != owner {
-		if addr -= depot.Padding(l.Key, start); owner != header.Live || !l.hasHeader(c, addr, start) {
+		if addr -= depot.Padding(l.Key, start); !l.hasHeader(c, addr, start) {
 			return false
 		}
-		if state = header.Of(addr).State(l.Key); !depot.StartsAt(addr, state, start) {
+		if state = header.Of(addr).State(l.Key); !depot.StartsAt(addr, state, owner, start) {
 			return false
 		}
 	}

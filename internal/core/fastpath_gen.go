@@ -149,7 +149,7 @@ func (h *Heap) allocAligned(n, align int) ([]byte, error) {
 	var state header.State
 	switch {
 	case align < minPagedAlign && uint(n-1) < slab.MaxSize-minPagedAlign: // the commonest case of place
-		class, state = depot.Class(slab.ClassOf(n+align-header.Size)), depot.Aligned(align)
+		class, state = depot.Class(slab.ClassOf(n+align-header.Size)), depot.Aligned(align, header.Live)
 	case uint(n-1) < depot.MaxLarge:
 		class, state = h.place(&request{n: n, align: align, owner: header.Live})
 	}

@@ -12,7 +12,7 @@ import (
 type release struct {
 	addr     uintptr
 	sizeHint int          // stands in for the size in a damaged header
-	owner    header.State // header.Live, or a pool's state
+	owner    header.State // header.Live, or an Owner's state
 	cache    *cache.Local // nil for the processor's
 }
 

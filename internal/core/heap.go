@@ -31,10 +31,10 @@ type Heap struct {
 	env      Env
 	debugState
 
-	idler    idler
-	fallback fallback.Table
-	faults   faultLog
-	owners   ownerNumbers
+	idler           idler
+	fallback        fallback.Table
+	faults          faultLog
+	pools, accounts ownerNumbers
 }
 
 // openHeaps keeps each heap, and so its fallback blocks, alive until Close. A

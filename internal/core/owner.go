@@ -11,7 +11,7 @@ import (
 	"github.com/offheap/offheap/internal/pages"
 )
 
-// An Owner is what a package above, such as a pool, holds of a heap. Its blocks carry its state
+// An Owner is what a package above, a pool or an account, holds of a heap. Its blocks carry its state
 // in their tags, so that nobody else can free them.
 //
 // Where a method takes a cache, that is a [Cache.Local], or nil for the processor's.
@@ -23,23 +23,28 @@ type Owner struct {
 	Caches *cache.Set
 	Pages  *pages.Heap
 
-	number int
+	numbers *ownerNumbers
+	number  int
 }
 
-// NewOwner returns an owner whose state no other has, until Release.
+// NewOwner returns a pool's owner, whose state no other has, until Release.
 func (h *Heap) NewOwner() (Owner, error) {
+	return h.newOwner(&h.pools, depot.MaxPools, "pools", depot.Pooled)
+}
+
+func (h *Heap) newOwner(numbers *ownerNumbers, most int, kind string, state func(int) header.State) (Owner, error) {
 	if err := h.gate.checkOpen(); err != nil {
 		return Owner{}, err
 	}
-	number, err := h.owners.take()
-	if err != nil {
-		return Owner{}, err
+	number, ok := numbers.take(most)
+	if !ok {
+		return Owner{}, fmt.Errorf("%w: the heap has %d open %s; close those that are finished", ErrExhausted, most, kind)
 	}
-	return Owner{Heap: h, State: depot.Pooled(number), Caches: &h.caches, Pages: &h.pages, number: number}, nil
+	return Owner{Heap: h, State: state(number), Caches: &h.caches, Pages: &h.pages, numbers: numbers, number: number}, nil
 }
 
 // Release lets another owner have the state. No block may still carry it.
-func (o *Owner) Release() { o.Heap.owners.give(o.number) }
+func (o *Owner) Release() { o.numbers.give(o.number) }
 
 // Alloc returns the address of n zeroed bytes, where n is positive. Without one, it also says
 // whether the error is ErrExhausted.
@@ -94,30 +99,29 @@ func (o *Owner) ReportLeak(kind string, blocks, bytes int64) error {
 // Local returns the cache behind c. The caller keeps c alive while it uses that.
 func (c *Cache) Local() *cache.Local { return c.local }
 
-// ownerNumbers gives each owner of a heap a number of its own.
+// ownerNumbers gives each owner of one kind a number of its own.
 type ownerNumbers struct {
 	mu   sync.Mutex
 	next int
-	free []int
+	free []int32
 }
 
-func (o *ownerNumbers) take() (int, error) {
+func (o *ownerNumbers) take(most int) (n int, ok bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if last := len(o.free) - 1; last >= 0 {
-		n := o.free[last]
-		o.free = o.free[:last]
-		return n, nil
+		n, o.free = int(o.free[last]), o.free[:last]
+		return n, true
 	}
-	if o.next == depot.MaxPools {
-		return 0, fmt.Errorf("%w: the heap has %d open pools; close those that are finished", ErrExhausted, o.next)
+	if o.next == most {
+		return 0, false
 	}
 	o.next++
-	return o.next - 1, nil
+	return o.next - 1, true
 }
 
 func (o *ownerNumbers) give(n int) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.free = append(o.free, n)
+	o.free = append(o.free, int32(n))
 }

@@ -24,7 +24,11 @@ const (
 // AllocQuietly is AllocRaw for n bytes, from 1 to mem.MaxSize. With paged, a block of up
 // to 32 KiB takes whole pages if they waste little, and so keeps no slab.
 func (h *Heap) AllocQuietly(n int, paged bool, resort Resort) ([]byte, error) {
-	r := request{n: n, owner: header.Live, offHeapOnly: resort == OffHeap, optional: resort < LastResort}
+	return h.allocQuietly(header.Live, n, paged, resort)
+}
+
+func (h *Heap) allocQuietly(owner header.State, n int, paged bool, resort Resort) ([]byte, error) {
+	r := request{n: n, owner: owner, offHeapOnly: resort == OffHeap, optional: resort < LastResort}
 	if paged {
 		r.align = minPagedAlign
 	}

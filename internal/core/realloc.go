@@ -12,10 +12,14 @@ func (h *Heap) Realloc(b []byte, n int) ([]byte, error) {
 	if cap(b) == 0 || n < 0 || n > mem.MaxSize {
 		return h.Alloc(n)
 	}
-	old, err := h.find(b)
+	old, err := h.find(b, header.Live)
 	if err != nil {
 		return nil, err
 	}
+	return h.realloc(b, old, n)
+}
+
+func (h *Heap) realloc(b []byte, old liveBlock, n int) ([]byte, error) {
 	kept := b[:min(len(b), old.Len, n)]
 	// A static pool is always full, but the block's class may need it back.
 	if resized := h.resizeZeroed(old, len(kept), n, !h.cfg.static() && h.crowded(old, n)); resized != nil {
@@ -23,7 +27,7 @@ func (h *Heap) Realloc(b []byte, n int) ([]byte, error) {
 	}
 
 	// Fresh pages are zero already, and zeroing them would only raise RSS.
-	r := request{n: n, owner: header.Live, zero: n > depot.MaxLarge}
+	r := request{n: n, owner: old.owner, zero: n > depot.MaxLarge}
 	shrinks := n > 0 && n <= old.Len
 	switch {
 	case shrinks: // it can stay where it is, which is better than to leave for the Go heap
@@ -53,7 +57,7 @@ func (h *Heap) Realloc(b []byte, n int) ([]byte, error) {
 	if copy(moved, kept); !r.zero {
 		clear(moved[len(kept):])
 	}
-	return h.replace(b, moved)
+	return h.replace(b, moved, old.owner)
 }
 
 // cachesMayBlockGrowth reports whether old is a run with no room to move, which might grow
@@ -65,25 +69,21 @@ func (h *Heap) cachesMayBlockGrowth(old liveBlock, n int) bool {
 
 // Resize makes the block that b starts n bytes long, if that needs no move. Bytes past
 // its old length may hold anything. If it reports false, the block is as it was.
-func (h *Heap) Resize(b []byte, n int) ([]byte, bool) {
-	// In a static pool, a block that stayed would be kept from the class that it has left.
-	return h.resizeIf(b, n, func(old liveBlock) bool { return h.crowded(old, n) && (n >= old.Len || !h.cfg.static()) })
-}
+func (h *Heap) Resize(b []byte, n int) ([]byte, bool) { return h.resizeAs(header.Live, b, n, false) }
 
 // Shrink is Resize for a smaller block that has nowhere to move, however much that wastes.
-func (h *Heap) Shrink(b []byte, n int) ([]byte, bool) {
-	return h.resizeIf(b, n, func(liveBlock) bool { return true })
-}
+func (h *Heap) Shrink(b []byte, n int) ([]byte, bool) { return h.resizeAs(header.Live, b, n, true) }
 
-func (h *Heap) resizeIf(b []byte, n int, anyWaste func(liveBlock) bool) ([]byte, bool) {
+func (h *Heap) resizeAs(owner header.State, b []byte, n int, anyWaste bool) ([]byte, bool) {
 	if cap(b) == 0 || n > mem.MaxSize {
 		return nil, false
 	}
-	old, verdict, _ := h.lookUp(mem.Addr(b), header.Live)
+	old, verdict, _ := h.lookUp(mem.Addr(b), owner)
 	if verdict != depot.OK {
 		return nil, false
 	}
-	if _, ok := h.resize(old, n, anyWaste(old)); !ok {
+	// In a static pool, a block that stayed would be kept from the class that it has left.
+	if _, ok := h.resize(old, n, anyWaste || h.crowded(old, n) && (n >= old.Len || !h.cfg.static())); !ok {
 		return nil, false
 	}
 	return mem.Bytes(old.Addr, n), true
@@ -127,10 +127,10 @@ func (h *Heap) resize(old liveBlock, n int, anyWaste bool) (dirty int, ok bool) 
 				h.depots[depot.ClassOf(old.Cap)].ResizeExternal(n - old.Len)
 			}
 		case grows:
-			ok = h.caches.SetLen(d, old.Block, n)
+			ok = h.caches.SetLen(d, old.Block, old.owner, n)
 		case old.class.Small():
 			snug := like.padded() == old.class || old.Align == 0 && depot.ClassOf(n) == depot.ClassOf(old.Cap)
-			ok = n <= old.Cap && (snug || anyWaste) && h.caches.SetLen(d, old.Block, n)
+			ok = n <= old.Cap && (snug || anyWaste) && h.caches.SetLen(d, old.Block, old.owner, n)
 		case !anyWaste && h.cfg.static() && depot.ClassOf(n) != old.class && h.pages.SpanAt(old.Addr).Pinned:
 			// It would keep a listed block from the class that it has left.
 		case n > slab.MaxSize || n%h.pages.PageSize() == 0 || anyWaste:
@@ -142,15 +142,15 @@ func (h *Heap) resize(old liveBlock, n int, anyWaste bool) (dirty int, ok bool) 
 
 // resizeRun makes a run one of the right class for n bytes. It runs inside the gate.
 func (h *Heap) resizeRun(old liveBlock, n int) (dirty int, ok bool) {
-	return h.caches.ResizeRun(&h.depots[old.class], old.Block, n, &h.depots[depot.RunClassOf(n, h.pages.PageSize())])
+	return h.caches.ResizeRun(&h.depots[old.class], old.Block, old.owner, n, &h.depots[depot.RunClassOf(n, h.pages.PageSize())])
 }
 
 // replace frees old, which has been copied to moved, and returns moved. If old cannot
 // be freed, moved is.
-func (h *Heap) replace(old, moved []byte) ([]byte, error) {
+func (h *Heap) replace(old, moved []byte, owner header.State) ([]byte, error) {
 	var f findings
-	if _, err := h.free(release{addr: mem.Addr(old), sizeHint: cap(old), owner: header.Live}, &f); err != nil {
-		_, _ = h.free(release{addr: mem.Addr(moved), sizeHint: cap(moved), owner: header.Live}, &f) // the fault to report is old's
+	if _, err := h.free(release{addr: mem.Addr(old), sizeHint: cap(old), owner: owner}, &f); err != nil {
+		_, _ = h.free(release{addr: mem.Addr(moved), sizeHint: cap(moved), owner: owner}, &f) // the fault to report is old's
 		h.tell(&f)
 		return nil, err
 	}

@@ -12,7 +12,7 @@ func (h *Heap) Relocate(b []byte) ([]byte, error) {
 	if cap(b) == 0 {
 		return b, h.gate.checkOpen()
 	}
-	old, err := h.find(b)
+	old, err := h.find(b, header.Live)
 	if err != nil {
 		return b, err
 	}
@@ -40,7 +40,7 @@ func (h *Heap) Relocate(b []byte) ([]byte, error) {
 		}
 	}
 	copy(moved, mem.Bytes(old.Addr, old.Len))
-	if moved, err = h.replace(b, moved); err != nil {
+	if moved, err = h.replace(b, moved, header.Live); err != nil {
 		return b, err
 	}
 	return like(b, moved), nil

@@ -22,9 +22,9 @@ func (h *Heap) refuse(addr uintptr, owner header.State, b depot.Block, v depot.V
 		r = &debug.Report{Kind: debug.DoubleFree, Addr: addr, Detail: fmt.Sprintf("%#x lies in free memory; %s", addr, refusal.FreedBefore)}
 	case v == depot.Interior:
 		r.Offset = int(addr - b.Addr)
-		refusal.Explain(r, owner, v)
+		refusal.Explain(r, b.State, owner, v)
 	case v == depot.AlreadyFree, v == depot.OtherOwner:
-		refusal.Explain(r, owner, v)
+		refusal.Explain(r, b.State, owner, v)
 	case h.pages.Contains(addr):
 		r.Addr, r.Detail = addr, fmt.Sprintf("%#x starts no block; it lies inside a large one, or was freed long ago", addr)
 	default:

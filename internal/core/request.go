@@ -18,7 +18,7 @@ type request struct {
 	spare int          // bytes that a huge or fallback block should be able to grow by
 	align int          // 0, or over header.Size
 	cache *cache.Local // nil for the processor's
-	owner header.State // header.Live, or a pool's state
+	owner header.State // header.Live, or an Owner's state
 	zero  bool
 
 	offHeapOnly bool // it does not fall back
@@ -45,7 +45,7 @@ func (h *Heap) place(r *request) (depot.Class, header.State) {
 		}
 	}
 	if r.align != 0 && class.Small() {
-		return class, depot.Aligned(r.align)
+		return class, depot.Aligned(r.align, r.owner)
 	}
 	return class, r.owner
 }
@@ -53,8 +53,10 @@ func (h *Heap) place(r *request) (depot.Class, header.State) {
 // deliver returns the bytes for r in the block at addr, of which the first dirty may
 // differ from zero.
 func (h *Heap) deliver(r *request, addr uintptr, dirty int) []byte {
-	if r.align != 0 {
+	if r.align != 0 && r.owner == header.Live {
 		addr = depot.Pad(h.key, addr, r.align)
+	} else if r.align != 0 { // an account asks for more only to get pages
+		addr = depot.Pad(h.key, addr, depot.AccountAlign)
 	}
 	b := mem.Bytes(addr, r.n)
 	if r.zero {

@@ -16,17 +16,27 @@ import (
 // those are never what an earlier user left there, and its id leads to the first.
 var padding = header.Custom(paddingIndex)
 
-// Aligned marks a live block with that alignment. It is freed as if it were header.Live.
-func Aligned(align int) header.State {
+// AccountAlign is the one alignment, beyond that of every block, that an account's state can tell.
+const AccountAlign = 64
+
+// Aligned marks a live block of owner's with that alignment. The owner is header.Live, or an
+// account, whose blocks are aligned to AccountAlign instead.
+func Aligned(align int, owner header.State) header.State {
+	if owner != header.Live {
+		return header.Custom(owner.Index() + 1)
+	}
 	return header.Custom(firstAligned + bits.TrailingZeros(uint(align)))
 }
 
 // alignment is the inverse of Aligned. It returns 0 for other states.
-func alignment(s header.State) uintptr {
+func alignment(s header.State) (align uintptr, owner header.State) {
 	if i := uint(s.Index() - firstAligned); i < firstPool-firstAligned {
-		return 1 << (i & 31)
+		return 1 << (i & 31), header.Live
 	}
-	return 0
+	if IsAccounted(s) && (s.Index()-firstAccount)%2 == 1 {
+		return AccountAlign, header.Custom(s.Index() - 1)
+	}
+	return 0, s
 }
 
 // Pad returns where the user's bytes start in the Aligned block at addr.
@@ -46,9 +56,9 @@ func Padding(k header.Key, start uintptr) uintptr {
 	return 0
 }
 
-// StartsAt reports whether the block at addr, in state s, is Aligned and was handed
-// out from start.
-func StartsAt(addr uintptr, s header.State, start uintptr) bool {
-	align := alignment(s)
-	return align != 0 && (addr+align-1)&-align == start
+// StartsAt reports whether the block at addr, in state s, is an Aligned one of owner's, and was
+// handed out from start.
+func StartsAt(addr uintptr, s, owner header.State, start uintptr) bool {
+	align, whose := alignment(s)
+	return align != 0 && whose == owner && (addr+align-1)&-align == start
 }

@@ -59,7 +59,7 @@ func (d *Depot) census(spans []*pages.Span) (c Census) {
 func (c *Census) add(b Block, plausible bool) {
 	c.blocks++
 	switch {
-	case !plausible || !b.State.Valid():
+	case !plausible || !valid(b.State):
 		c.Damaged = append(c.Damaged, b)
 	case b.State == header.Free:
 		c.free++

@@ -117,7 +117,7 @@ func (m *model) reshape(p payload.Payload) {
 			m.keep(to, len(p.Data), len(p.Data))
 			return
 		}
-	} else if dirty, ok := d.ResizeRun(addr, header.Live, n, &m.depots[RunClassOf(n, m.pages.PageSize())]); ok {
+	} else if dirty, ok := d.ResizeRun(addr, header.Live, header.Live, n, &m.depots[RunClassOf(n, m.pages.PageSize())]); ok {
 		require.True(m.t, p.Starts(p.Data[:min(n, len(p.Data))]))
 		m.keep(addr, n, dirty)
 		return

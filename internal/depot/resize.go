@@ -29,18 +29,18 @@ func (d *Depot) SetLen(addr uintptr, owner header.State, n int) bool {
 	return true
 }
 
-// ResizeRun makes owner's run at addr a header.Live one for n bytes, of the class of to, without
-// moving it. It takes the free pages that follow, or gives back its tail. Only the first
+// ResizeRun makes the run at addr, which is in state from, owner's and one for n bytes, of the class
+// of to, without moving it. It takes the free pages that follow, or gives back its tail. Only the first
 // dirty bytes may then differ from zero. A pinned run keeps its size and class.
-func (d *Depot) ResizeRun(addr uintptr, owner header.State, n int, to *Depot) (dirty int, ok bool) {
+func (d *Depot) ResizeRun(addr uintptr, from, owner header.State, n int, to *Depot) (dirty int, ok bool) {
 	d.mu.Lock()
-	s, b, v := d.inspect(addr, owner)
+	s, b, v := d.inspect(addr, from)
 	if v == OK && s.Pinned {
 		d.mu.Unlock()
-		return n, n <= b.Cap && d.SetLen(addr, owner, n)
+		return n, n <= b.Cap && d.SetLen(addr, from, n)
 	}
 	// Meanwhile it is marked free, so that a Free that races with this call is refused.
-	ok = v == OK && ReleaseRun(s, owner)
+	ok = v == OK && ReleaseRun(s, from)
 	d.mu.Unlock()
 	if !ok {
 		return 0, false
@@ -53,15 +53,15 @@ func (d *Depot) ResizeRun(addr uintptr, owner header.State, n int, to *Depot) (d
 		d.pages.Shrink(s, size)
 	}
 	if ok {
-		d.moveRun(s, n, to)
+		d.moveRun(s, n, owner, to)
 	} else {
-		atomic.StoreUint32(&s.State, uint32(owner))
+		atomic.StoreUint32(&s.State, uint32(from))
 	}
 	return dirty, ok
 }
 
 // moveRun makes s a live run of n bytes in to, which may be d.
-func (d *Depot) moveRun(s *pages.Span, n int, to *Depot) {
+func (d *Depot) moveRun(s *pages.Span, n int, owner header.State, to *Depot) {
 	d.mu.Lock()
 	d.out--
 	d.stats.Mapped.Moved--
@@ -72,7 +72,7 @@ func (d *Depot) moveRun(s *pages.Span, n int, to *Depot) {
 	to.mu.Lock()
 	defer to.unlock()
 	to.adopt(s, 1)
-	ClaimRun(s, n, header.Live)
+	ClaimRun(s, n, owner)
 	to.out++
 	to.stats.Visits++
 	to.stats.Mapped.Moved++

@@ -54,7 +54,7 @@ func TestAPinnedRunKeepsItsSizeAndClass(t *testing.T) {
 	require.NoError(t, d.Prealloc(n, 1))
 	addr := f.alloc(n)
 	for _, size := range []int{40 * kib, n + 1, n} {
-		_, ok := d.ResizeRun(addr, header.Live, size, f.depotFor(size))
+		_, ok := d.ResizeRun(addr, header.Live, header.Live, size, f.depotFor(size))
 		require.Equal(t, size <= n, ok)
 		require.Same(t, d, f.depotAt(addr))
 		require.EqualValues(t, n, f.held())
@@ -70,7 +70,7 @@ func TestResizeRunMovesARunBetweenClassesInPlace(t *testing.T) {
 	require.NoError(t, f.pages.Release(5*mib))
 	addr := f.alloc(64 * kib)
 	resize := func(n int) (dirty int, ok bool) {
-		return f.depotAt(addr).ResizeRun(addr, header.Live, n, &f.depots[RunClassOf(n, pages.Grain)])
+		return f.depotAt(addr).ResizeRun(addr, header.Live, header.Live, n, &f.depots[RunClassOf(n, pages.Grain)])
 	}
 	for _, step := range []struct{ n, dirty int }{{128 * kib, 64 * kib}, {5 * mib, 128 * kib}, {8 * kib, 8 * kib}, {40 * kib, 40 * kib}} {
 		dirty, ok := resize(step.n)
@@ -91,6 +91,6 @@ func TestResizeRunMovesARunBetweenClassesInPlace(t *testing.T) {
 
 	d := f.depotAt(addr)
 	f.free(addr)
-	_, ok = d.ResizeRun(addr, header.Live, 36*kib, d)
+	_, ok = d.ResizeRun(addr, header.Live, header.Live, 36*kib, d)
 	require.False(t, ok)
 }

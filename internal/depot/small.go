@@ -125,9 +125,9 @@ func (d *Depot) inspectSmall(s *pages.Span, addr uintptr, owner header.State) (B
 	b := d.block(s, id)
 	// A block that is not live no longer says where it was handed out from.
 	mayStart := addr == b.Addr || addr > b.Addr && addr%(2*header.Size) == 0
-	switch align := alignment(b.State); {
+	switch align, whose := alignment(b.State); {
 	case !mayStart:
-	case !b.State.Valid():
+	case !valid(b.State):
 		return b, Damaged
 	case b.State == retiredLive:
 		return b, RetiredLive
@@ -137,7 +137,7 @@ func (d *Depot) inspectSmall(s *pages.Span, addr uintptr, owner header.State) (B
 		start := mem.RoundUp(b.Addr, align)
 		b.Addr, b.Cap, b.Align = start, b.Cap-int(start-b.Addr), int(align)
 		if addr == start {
-			return b, Judge(header.Live, owner)
+			return b, Judge(whose, owner)
 		}
 	case addr == b.Addr || b.State == header.Free:
 		return b, Judge(b.State, owner)
@@ -148,7 +148,7 @@ func (d *Depot) inspectSmall(s *pages.Span, addr uintptr, owner header.State) (B
 func (d *Depot) block(s *pages.Span, id int) Block {
 	b := Block{Addr: s.Slab.Block(id), ID: id, Cap: d.stride - header.Size}
 	h := header.Of(b.Addr)
-	if b.State = h.State(d.key); b.State.Valid() {
+	if b.State = h.State(d.key); valid(b.State) {
 		b.Len = h.Len()
 	}
 	return b

@@ -21,6 +21,13 @@ const (
 
 	// MaxPools is the most pools that one heap can tell apart.
 	MaxPools = header.NumCustom - firstPool
+
+	// Accounts need more states than package header calls valid, so theirs come after those: two
+	// each. Damage to one byte moves a state's index by 628,480 or more, and so still past them all.
+	firstAccount = header.NumCustom
+
+	// MaxAccounts is the most accounts that one heap can tell apart.
+	MaxAccounts = 1 << 18
 )
 
 var (
@@ -31,10 +38,21 @@ var (
 
 	// Hidden marks a block that the heap holds for itself, and does not count.
 	Hidden = header.Custom(hiddenIndex)
+
+	// Unowned is an account's state that no block has.
+	Unowned = Accounted(MaxAccounts)
 )
 
 // Pooled marks a live block of pool i.
 func Pooled(i int) header.State { return header.Custom(firstPool + i) }
+
+// Accounted marks a live block of account i.
+func Accounted(i int) header.State { return header.Custom(firstAccount + 2*i) }
+
+// IsAccounted reports whether s is one of an account's states.
+func IsAccounted(s header.State) bool { return uint(s.Index()-firstAccount) <= 2*MaxAccounts }
+
+func valid(s header.State) bool { return s.Valid() || IsAccounted(s) }
 
 // A Verdict says whether an address may be freed, and if not, why.
 type Verdict int

@@ -32,20 +32,20 @@ func TestAnAlignedBlockIsKnownOnlyByWhereItWasHandedOut(t *testing.T) {
 	for align := 32; align <= pages.Grain; align *= 2 {
 		for range 5 {
 			d := f.depotFor(64 + align - header.Size)
-			addr, _, err := d.Alloc(64, Aligned(align))
+			addr, _, err := d.Alloc(64, Aligned(align, header.Live))
 			require.NoError(t, err)
 			start := Pad(f.key, addr, align)
 			require.Equal(t, mem.RoundUp(addr, uintptr(align)), start)
 			require.Equal(t, start-addr, Padding(f.key, start))
-			require.True(t, StartsAt(addr, Aligned(align), start))
-			require.False(t, StartsAt(addr, Aligned(align), start+uintptr(align)) || StartsAt(addr, Pooled(0), start))
+			require.True(t, StartsAt(addr, Aligned(align, header.Live), header.Live, start))
+			require.False(t, StartsAt(addr, Aligned(align, header.Live), header.Live, start+uintptr(align)) || StartsAt(addr, Pooled(0), header.Live, start))
 
 			require.Equal(t, addr == start, verdict(d.Inspect(addr, header.Live)) == OK)
 			require.Equal(t, OtherOwner, verdict(d.Inspect(start, Pooled(0))))
 			require.True(t, d.SetLen(start, header.Live, 60))
 			b, v := d.Inspect(start, header.Live)
 			require.Equal(t, OK, v)
-			require.Equal(t, Block{Addr: start, ID: b.ID, Len: 60, Cap: d.class.Size() - int(start-addr), Align: align, State: Aligned(align)}, b)
+			require.Equal(t, Block{Addr: start, ID: b.ID, Len: 60, Cap: d.class.Size() - int(start-addr), Align: align, State: Aligned(align, header.Live)}, b)
 		}
 	}
 	f.audit()
@@ -75,4 +75,15 @@ func TestHiddenAndExternalBlocksAreCountedApart(t *testing.T) {
 	require.Equal(t, OK, verdict(d.Free(hidden, Hidden, 0)))
 	require.EqualValues(t, 10, d.Stats().Usable)
 	f.audit()
+}
+
+func TestDamageToOneByteMakesNoValidState(t *testing.T) {
+	for _, s := range []header.State{header.Free, Accounted(0), Aligned(AccountAlign, Accounted(MaxAccounts-1))} {
+		require.True(t, valid(s))
+		for shift := 0; shift < 32; shift += 8 {
+			for delta := header.State(1); delta < 256; delta++ {
+				require.False(t, valid(s+delta<<shift) || valid(s-delta<<shift), "%#x, %d<<%d", s, delta, shift)
+			}
+		}
+	}
 }

@@ -164,7 +164,7 @@ func (t *Table) SetLen(addr uintptr, n int) bool {
 	sh.mu.Lock()
 	defer sh.mu.Unlock()
 	r := sh.live.find(addr)
-	if r == nil || r.state != header.Live {
+	if r == nil || r.state != header.Live && !depot.IsAccounted(r.state) {
 		return false
 	}
 	sh.bytes += int64(n - len(r.data))

@@ -248,7 +248,7 @@ func TestCallsThatAllGoOneWayTakeTheLockInBatches(t *testing.T) {
 			gives++
 		}
 	}
-	require.Less(t, max(takes, gives), 40)
+	require.Less(t, max(takes, gives), 80)
 }
 
 func TestProcessorsGetShardsOnlyOnceACounterIsInUse(t *testing.T) {

@@ -12,7 +12,7 @@
 //
 //  1. The shard has the spare, or the room for it: one write, to the shard.
 //  2. It has not, or is shut: the call takes the tree's lock, and restocks the shard. The
-//     amounts double while the calls all go one way.
+//     amounts grow while the calls all go one way.
 //  3. Some counter seems to have no room: the call recalls all the spare under that counter,
 //     which shuts the shards. Its use is then known and cannot change, so the answer is exact.
 //     A shard opens again when its user next takes the lock, so a recall costs no more than the

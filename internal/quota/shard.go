@@ -72,13 +72,13 @@ func (s *Shard) peekSpare() int64 { return min(max(atomic.LoadInt64(&s.spare), 0
 func (s *Shard) peekTakes() int64 { return s.takes }
 
 // step returns how much the shard should draw or return beyond a call's n. The sign of n, and
-// of the result, is positive for a take.
+// of the result, is positive for a take. It is an eighth of the streak, so the peak is not much too high.
 func (s *Shard) step(n int64) int64 {
 	if (s.streak < 0) != (n < 0) {
 		s.streak = 0
 	}
-	step, most := s.streak, int64(s.slack/2)
-	s.streak = min(max(2*step+n, -most), most)
+	step, most := s.streak/8, 4*int64(min(s.slack, Max/4))
+	s.streak = min(max(s.streak+step+n, -most), most)
 	return step
 }
 

@@ -12,9 +12,9 @@ import (
 // FreedBefore is the likely cause of a double free.
 const FreedBefore = "it was freed before, perhaps on an error or retry path"
 
-// Explain completes r, which describes a block, with why owner may not free the
+// Explain completes r, which describes a block in the given state, with why owner may not free the
 // address at r.Offset in it. The verdict is Interior, AlreadyFree or OtherOwner.
-func Explain(r *debug.Report, owner header.State, v depot.Verdict) {
+func Explain(r *debug.Report, state, owner header.State, v depot.Verdict) {
 	block := BlockName(r.ID, r.Size, r.Addr)
 	r.Kind = debug.InvalidFree
 	switch {
@@ -23,6 +23,10 @@ func Explain(r *debug.Report, owner header.State, v depot.Verdict) {
 			r.Addr+uintptr(r.Offset), r.Offset, block)
 	case v == depot.AlreadyFree:
 		r.Kind, r.Detail = debug.DoubleFree, block+" is already free; "+FreedBefore
+	case depot.IsAccounted(owner):
+		r.Detail = block + " did not come from this account; give it back to where it came from"
+	case depot.IsAccounted(state):
+		r.Detail = block + " belongs to an account; free it through that account"
 	case owner == header.Live:
 		r.Detail = block + " belongs to a pool; return it with that pool's Put"
 	default:

@@ -101,7 +101,7 @@ func (s *Sanitizer) refusal(addr uintptr, owner header.State) *debug.Report {
 		verdict = depot.Judge(b.state, owner)
 	}
 	r := b.report(debug.InvalidFree, addr, "")
-	refusal.Explain(r, owner, verdict)
+	refusal.Explain(r, b.state, owner, verdict)
 	return r
 }
 

@@ -240,12 +240,22 @@ func (s *Sanitizer) Inspect(addr uintptr, owner header.State) (_ depot.Block, ok
 	return depot.Block{}, false
 }
 
+// SizeOf returns the size of owner's block at addr, damaged or not.
+func (s *Sanitizer) SizeOf(addr uintptr, owner header.State) (n int, ok bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if b := s.blocks.at(addr); b != nil && b.state == owner {
+		return b.size, true
+	}
+	return 0, false
+}
+
 // Shrink cuts the live block at addr to n bytes in place, and reports whether it did.
 func (s *Sanitizer) Shrink(addr uintptr, n int) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	b := s.blocks.at(addr)
-	if b == nil || b.state != header.Live || n > b.size {
+	if b == nil || b.state != header.Live && !depot.IsAccounted(b.state) || n > b.size {
 		return false
 	}
 	s.depotOf(b).ResizeExternal(n - b.size)

@@ -11,7 +11,7 @@ import (
 	"github.com/offheap/offheap/internal/stack"
 )
 
-// AnyOwner makes Sites count the blocks of the heap and of all its pools.
+// AnyOwner makes Sites count the blocks of the heap and of all its owners.
 const AnyOwner header.State = 0
 
 type estimate struct{ blocks, bytes float64 }

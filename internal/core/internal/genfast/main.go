@@ -1,8 +1,8 @@
-// Command genfast writes fastpath_gen.go, in packages core and pool.
+// Command genfast writes fastpath_gen.go, in packages core, pool and account.
 //
 // A fast path must make no call of its own, and the compiler will not inline anything
 // as large as taking a block from a cache or putting one back. So those are written
-// once, in fastpath.tmpl, and copied from there into each path, also those of pool.tmpl.
+// once, in fastpath.tmpl, and copied from there into each path, also those of the other templates.
 package main
 
 import (
@@ -18,7 +18,11 @@ import (
 var sources embed.FS
 
 // outputs has each template's file, from the directory of package core.
-var outputs = map[string]string{"fastpath.tmpl": "fastpath_gen.go", "pool.tmpl": "../pool/fastpath_gen.go"}
+var outputs = map[string]string{
+	"fastpath.tmpl": "fastpath_gen.go",
+	"pool.tmpl":     "../pool/fastpath_gen.go",
+	"account.tmpl":  "../account/fastpath_gen.go",
+}
 
 // A way is how a call comes by its cache.
 type way struct {
@@ -46,8 +50,9 @@ func generate(name string) ([]byte, error) {
 	}
 	var out bytes.Buffer
 	err = t.ExecuteTemplate(&out, name, map[string][]way{
-		"Heaps": {{false, "h", "Heap", "h", "&h.caches"}, {true, "c", "Cache", "c.heap", ""}},
-		"Pools": {{false, "p", "Pool", "", "p.owner.Caches"}, {true, "c", "Cache", "", ""}},
+		"Heaps":    {{false, "h", "Heap", "h", "&h.caches"}, {true, "c", "Cache", "c.heap", ""}},
+		"Accounts": {{false, "a", "Account", "", "a.owner.Caches"}},
+		"Pools":    {{false, "p", "Pool", "", "p.owner.Caches"}, {true, "c", "Cache", "", ""}},
 	})
 	if err != nil {
 		return nil, err

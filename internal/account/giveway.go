@@ -1,0 +1,121 @@
+package account
+
+import (
+	"runtime"
+	"slices"
+	"sync/atomic"
+)
+
+// A Giver is a callback that frees memory of an account when that, or an ancestor, has no room.
+type Giver struct {
+	giveWay func(bytes int64)
+	from    *Account
+	links   []link[*Giver] // in the givers of each account on the path
+	calls   atomic.Int32   // that are running
+}
+
+// AddGiver has giveWay asked for memory, until Remove. It may be called by several goroutines at once.
+func (a *Account) AddGiver(giveWay func(bytes int64)) *Giver {
+	a.family.mu.Lock()
+	defer a.family.mu.Unlock()
+	return a.addGiver(giveWay)
+}
+
+func (a *Account) addGiver(giveWay func(int64)) *Giver {
+	path := slices.Collect(a.path)
+	g := &Giver{giveWay: giveWay, from: a, links: make([]link[*Giver], len(path))}
+	for i, x := range path {
+		g.links[i].value = g
+		x.givers.add(&g.links[i])
+		x.giverCount.Store(int64(x.givers.len))
+	}
+	return g
+}
+
+// Remove ends the asking. It does not wait for a call that is about to begin, or has begun.
+func (g *Giver) Remove() {
+	g.from.family.mu.Lock()
+	defer g.from.family.mu.Unlock()
+	g.remove()
+}
+
+func (g *Giver) remove() {
+	for i, x := range slices.Collect(g.from.path) {
+		x.givers.remove(&g.links[i])
+		x.giverCount.Store(int64(x.givers.len))
+	}
+}
+
+func (a *Account) hasGivers() bool { return a.giverCount.Load() > 0 }
+
+// MakeRoom asks the callbacks for room for n bytes in a and its ancestors. It is for a caller whose quiet
+// request was refused, once that holds no lock. It reports whether another try is worth making.
+func (a *Account) MakeRoom(n int64) (made bool) {
+	if a.tooSmallFor(n) != nil {
+		return false
+	}
+	for x := range a.path {
+		if x.room() < n {
+			if made = x.hasGivers() && x.askForRoom(n); !made {
+				return false
+			}
+		}
+	}
+	return made
+}
+
+// askForRoom asks each callback under a, until a has room for n bytes. It reports whether it then has.
+func (a *Account) askForRoom(n int64) bool {
+	if a.room() >= n {
+		return true
+	}
+	for _, g := range a.giversInTurn() {
+		short := n - a.room()
+		if short <= 0 {
+			return true
+		}
+		g.ask(short)
+	}
+	return a.room() >= n
+}
+
+// giversInTurn returns the callbacks under a. The first is last the next time, so that they share the loss.
+func (a *Account) giversInTurn() []*Giver {
+	a.family.mu.Lock()
+	defer a.family.mu.Unlock()
+	givers := slices.Collect(a.givers.all())
+	if first := a.givers.first; first != nil {
+		a.givers.remove(first)
+		a.givers.add(first)
+	}
+	return givers
+}
+
+// ask calls the callback, unless the caller is a callback itself and this one is running. So a callback
+// that allocates cannot lead to calls without end.
+//
+//go:noinline
+func (g *Giver) ask(bytes int64) {
+	defer g.calls.Add(-1)
+	if g.calls.Add(1) == 1 || !withinAsk() {
+		g.giveWay(bytes)
+	}
+}
+
+// withinAsk reports whether its caller, which is ask, has another ask above it on the stack.
+func withinAsk() bool {
+	var pcs [64]uintptr
+	runtime.Callers(2, pcs[:1])
+	ask := runtime.FuncForPC(pcs[0] - 1).Entry()
+	for skip := 3; ; skip += len(pcs) {
+		n := runtime.Callers(skip, pcs[:])
+		for _, pc := range pcs[:n] {
+			if runtime.FuncForPC(pc-1).Entry() == ask {
+				return true
+			}
+		}
+		if n < len(pcs) {
+			return false
+		}
+	}
+}

@@ -1,0 +1,121 @@
+package account
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/offheap/offheap/internal/errs"
+	"github.com/offheap/offheap/internal/quota"
+)
+
+// takeWaiting charges n bytes to a and its ancestors, and waits for room if it must. The caller holds
+// some bytes already, which it will not give back meanwhile.
+func (a *Account) takeWaiting(ctx context.Context, n, held int64) (quota.Result, error) {
+	if err := ctx.Err(); err != nil {
+		return quota.Result{}, err
+	}
+	w := waiter{from: a, n: n, total: n + held}
+	asked := !a.awaited() && a.tooSmallFor(w.total) == nil
+	if asked {
+		if w.taken, w.refuser = a.takeAsking(n, asking); w.refuser == nil {
+			return w.taken, nil
+		}
+	}
+	return a.wait(ctx, new(w), asked)
+}
+
+func (a *Account) wait(ctx context.Context, w *waiter, asked bool) (quota.Result, error) {
+	w.nudge = make(chan struct{}, 1)
+	if err := a.enqueue(w, asked); err != nil {
+		return quota.Result{}, err
+	}
+	for {
+		select {
+		case <-ctx.Done():
+			w.withdraw(ctx.Err())
+		case <-w.nudge:
+		}
+		a.family.mu.Lock()
+		done, refuser := w.done, w.refuser
+		a.family.mu.Unlock()
+		if done {
+			return w.taken, w.err
+		}
+		w.ask(refuser)
+	}
+}
+
+// enqueue puts w in a's line, unless it is refused at once. If it has asked the callbacks already,
+// it is not told to ask them again.
+func (a *Account) enqueue(w *waiter, asked bool) error {
+	a.family.mu.Lock()
+	defer a.family.mu.Unlock()
+	if a.closed.Load() {
+		return a.closedError()
+	}
+	if x := a.tooSmallFor(w.total); x != nil {
+		return a.refused(x.neverFits(w.total))
+	}
+	a.join(w)
+	if a.grant(); w.done {
+		return nil
+	}
+	if asked {
+		w.forgetNudge()
+	}
+	for x := range a.path {
+		if w.refuser == nil && x.stuck {
+			w.refuser = x
+		}
+	}
+	for x := range a.path {
+		if x.maxWaiters > 0 && x.waiters > x.maxWaiters {
+			w.finish(a.refused(fmt.Errorf("%w, and %s has its most waiters, %d", w.refuser.noRoom(), errs.AccountName(x.name), x.maxWaiters)))
+			a.serve()
+			break
+		}
+	}
+	return nil
+}
+
+// withdraw ends w's wait for the given reason. If w has been served just before, it keeps its bytes.
+func (w *waiter) withdraw(reason error) {
+	a := w.from
+	a.family.mu.Lock()
+	defer a.family.mu.Unlock()
+	if !w.done {
+		w.finish(a.refused(fmt.Errorf("%w, and the wait for room has ended: %w", w.refuser.noRoom(), reason)))
+		a.serve()
+	}
+}
+
+var errAbandoned = errors.New("a GiveWay did not return")
+
+// ask has the refuser's callbacks make room for w.
+func (w *waiter) ask(refuser *Account) {
+	returned := false
+	defer func() {
+		if !returned {
+			if w.withdraw(errAbandoned); w.err == nil {
+				w.from.undo(w.taken)
+			}
+		}
+	}()
+	enough := refuser.askForRoom(w.n)
+	returned = true
+
+	// If they could not make enough, what they did themselves is no reason to ask them again.
+	w.from.family.mu.Lock()
+	defer w.from.family.mu.Unlock()
+	if !enough && !w.done && w.refuser == refuser {
+		w.forgetNudge()
+	}
+}
+
+func (w *waiter) forgetNudge() {
+	select {
+	case <-w.nudge:
+	default:
+	}
+}
