@@ -15,26 +15,36 @@ const (
 // BenchmarkLimit keeps queues of raw blocks in the churn mix, as a cache with
 // FIFO eviction does. "heap-full" frees its oldest block until the heap accepts
 // each request. "heap-room" has room, and evicts by its own count of bytes, at about
-// the level that the full heap holds.
+// the level that the full heap holds. "account-full" is on a heap with room too, and frees
+// until an account with that level for its limit accepts the request.
 func BenchmarkLimit(b *testing.B) {
 	eachGoroutines(b, func(b *testing.B, goroutines int) {
 		runContender(b, "heap-full", func(b *testing.B) {
 			// No queue may take so much that another has nothing left to free.
-			measureEviction(b, fullLimit, goroutines, fullLimit*3/(2*goroutines))
+			measureEviction(b, fullLimit, 0, goroutines, fullLimit*3/(2*goroutines))
+		})
+		runContender(b, "account-full", func(b *testing.B) {
+			measureEviction(b, 4*fullLimit, fullLimit*7/8, goroutines, fullLimit*3/(2*goroutines))
 		})
 		runContender(b, "heap-room", func(b *testing.B) {
-			measureEviction(b, 4*fullLimit, goroutines, fullLimit*7/(8*goroutines))
+			measureEviction(b, 4*fullLimit, 0, goroutines, fullLimit*7/(8*goroutines))
 		})
 	})
 }
 
-func measureEviction(b *testing.B, limit int64, goroutines, queueBytes int) {
+func measureEviction(b *testing.B, limit, accountLimit int64, goroutines, queueBytes int) {
 	const roundSteps = 1024
 	h := newHeap(b, offheap.Config{Limit: limit, NoFallback: true})
+	var a offheap.Allocator = h
+	refusals := func() int64 { return h.Stats().Failed }
+	if accountLimit > 0 {
+		account := twoLevelsDown(b, h, accountLimit)
+		a, refusals = account, func() int64 { return account.Stats().Refusals }
+	}
 	queues := make([]*blockQueue, goroutines)
 	for i := range queues {
 		queues[i] = &blockQueue{
-			heap: h, most: queueBytes,
+			heap: a, most: queueBytes,
 			ring: contender{}.table(b, queueSlots), steps: churnMix.steps(i, churnSteps, 1),
 		}
 		defer queues[i].drain()
@@ -45,7 +55,7 @@ func measureEviction(b *testing.B, limit int64, goroutines, queueBytes int) {
 		}
 	}
 
-	before := h.Stats()
+	before, refused := h.Stats(), refusals()
 	measure(b, goroutines*roundSteps, func(rounds int) {
 		inParallel(goroutines, func(i int) { queues[i].run(rounds * roundSteps) })
 	})
@@ -55,13 +65,13 @@ func measureEviction(b *testing.B, limit int64, goroutines, queueBytes int) {
 			b.Errorf("%d of %d requests were refused with nothing left to free", q.dropped, q.taken)
 		}
 	}
-	b.ReportMetric(1000*float64(after.Failed-before.Failed)/float64(after.Allocs-before.Allocs), "refusals/1000")
+	b.ReportMetric(1000*float64(refusals()-refused)/float64(after.Allocs-before.Allocs), "refusals/1000")
 	b.ReportMetric(float64(after.LiveBytes), "live-bytes")
 }
 
 // A blockQueue is one goroutine's live blocks, oldest first.
 type blockQueue struct {
-	heap        *offheap.Heap
+	heap        offheap.Allocator
 	ring        [][]byte
 	head, tail  uint // the blocks ever removed and added
 	bytes, most int

@@ -7,6 +7,7 @@ import (
 	"github.com/dgraph-io/ristretto/v2/z"
 	"github.com/libp2p/go-buffer-pool"
 	"github.com/offheap/offheap"
+	"golang.org/x/sync/semaphore"
 	"modernc.org/memory"
 	"sync"
 )
@@ -937,6 +938,173 @@ func (l alignedZeroed) timeEach(blocks [][]byte, steps []step, allocs, frees []i
 			panic(err)
 		}
 		writeZeroed(b)
+		allocs[i] = nanotime() - start
+		blocks[s.Slot] = b
+	}
+}
+
+type accountRaw struct{ a *offheap.Account }
+
+func (l accountRaw) pair(count, n int) {
+	for range count {
+		b, err := l.a.AllocRaw(n)
+		if err != nil {
+			panic(err)
+		}
+		b[0] = 1
+		old := b
+		if err := l.a.Free(old); err != nil {
+			panic(err)
+		}
+	}
+}
+
+func (l accountRaw) fill(blocks [][]byte, steps []step) {
+	for i, s := range steps[:len(blocks)] {
+		n := int(s.Size)
+		b, err := l.a.AllocRaw(n)
+		if err != nil {
+			panic(err)
+		}
+		b[0] = 1
+		blocks[i] = b
+	}
+}
+
+func (l accountRaw) drain(blocks [][]byte) {
+	for _, old := range blocks {
+		if err := l.a.Free(old); err != nil {
+			panic(err)
+		}
+	}
+	clear(blocks)
+}
+
+func (l accountRaw) churn(blocks [][]byte, steps []step) {
+	for _, s := range steps {
+		old := blocks[s.Slot]
+		if err := l.a.Free(old); err != nil {
+			panic(err)
+		}
+		n := int(s.Size)
+		b, err := l.a.AllocRaw(n)
+		if err != nil {
+			panic(err)
+		}
+		b[0] = 1
+		blocks[s.Slot] = b
+	}
+}
+
+func (l accountRaw) timeEach(blocks [][]byte, steps []step, allocs, frees []int64) {
+	for i, s := range steps {
+		if old := blocks[s.Slot]; old != nil {
+			start := nanotime()
+			if err := l.a.Free(old); err != nil {
+				panic(err)
+			}
+			frees[i] = nanotime() - start
+		}
+		n := int(s.Size)
+		start := nanotime()
+		b, err := l.a.AllocRaw(n)
+		if err != nil {
+			panic(err)
+		}
+		b[0] = 1
+		allocs[i] = nanotime() - start
+		blocks[s.Slot] = b
+	}
+}
+
+type semaphoreRaw struct {
+	h *offheap.Heap
+	s *semaphore.Weighted
+}
+
+func (l semaphoreRaw) pair(count, n int) {
+	for range count {
+		if !l.s.TryAcquire(int64(n)) {
+			panic(n)
+		}
+		b, err := l.h.AllocRaw(n)
+		if err != nil {
+			panic(err)
+		}
+		b[0] = 1
+		old := b
+		if err := l.h.Free(old); err != nil {
+			panic(err)
+		}
+		l.s.Release(int64(cap(old)))
+	}
+}
+
+func (l semaphoreRaw) fill(blocks [][]byte, steps []step) {
+	for i, s := range steps[:len(blocks)] {
+		n := int(s.Size)
+		if !l.s.TryAcquire(int64(n)) {
+			panic(n)
+		}
+		b, err := l.h.AllocRaw(n)
+		if err != nil {
+			panic(err)
+		}
+		b[0] = 1
+		blocks[i] = b
+	}
+}
+
+func (l semaphoreRaw) drain(blocks [][]byte) {
+	for _, old := range blocks {
+		if err := l.h.Free(old); err != nil {
+			panic(err)
+		}
+		l.s.Release(int64(cap(old)))
+	}
+	clear(blocks)
+}
+
+func (l semaphoreRaw) churn(blocks [][]byte, steps []step) {
+	for _, s := range steps {
+		old := blocks[s.Slot]
+		if err := l.h.Free(old); err != nil {
+			panic(err)
+		}
+		l.s.Release(int64(cap(old)))
+		n := int(s.Size)
+		if !l.s.TryAcquire(int64(n)) {
+			panic(n)
+		}
+		b, err := l.h.AllocRaw(n)
+		if err != nil {
+			panic(err)
+		}
+		b[0] = 1
+		blocks[s.Slot] = b
+	}
+}
+
+func (l semaphoreRaw) timeEach(blocks [][]byte, steps []step, allocs, frees []int64) {
+	for i, s := range steps {
+		if old := blocks[s.Slot]; old != nil {
+			start := nanotime()
+			if err := l.h.Free(old); err != nil {
+				panic(err)
+			}
+			l.s.Release(int64(cap(old)))
+			frees[i] = nanotime() - start
+		}
+		n := int(s.Size)
+		start := nanotime()
+		if !l.s.TryAcquire(int64(n)) {
+			panic(n)
+		}
+		b, err := l.h.AllocRaw(n)
+		if err != nil {
+			panic(err)
+		}
+		b[0] = 1
 		allocs[i] = nanotime() - start
 		blocks[s.Slot] = b
 	}

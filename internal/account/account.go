@@ -167,6 +167,9 @@ func (a *Account) Heap() *core.Heap { return a.owner.Heap }
 // Used returns the bytes that are charged to a.
 func (a *Account) Used() int64 { return a.count.Stats().Use }
 
+// Visits returns how many of a's calls have taken the counters' lock, for the benchmarks.
+func (a *Account) Visits() int64 { return a.count.Stats().Visits }
+
 // Stats returns a's statistics.
 func (a *Account) Stats() Stats {
 	a.family.mu.Lock()

@@ -45,7 +45,7 @@ type Counter struct {
 	limit, drawn, peak int64
 	takes              int64 // beyond those in shards
 	waiters            int
-	visits             int // slow calls, up to warmVisits
+	visits             int64 // calls of Take and Give that took the lock
 	closed             bool
 	owned              map[*Shard]struct{}
 	open               list[*Shard]
@@ -143,6 +143,7 @@ func leave(id int) {
 func (c *Counter) takeSlow(own *Shard, n int64) Result {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.visits++
 	for a := c; a != nil; a = a.parent {
 		if a.room() < n {
 			a.recall()
@@ -162,6 +163,7 @@ func (c *Counter) takeSlow(own *Shard, n int64) Result {
 func (c *Counter) giveSlow(own *Shard, n int64) (awaited bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.visits++
 	c.charge(-n)
 	c.restock(own, -n)
 	return c.awaited()
@@ -202,13 +204,14 @@ func (c *Counter) Close() (use int64) {
 type Stats struct {
 	Use, Peak, Limit int64
 	Takes            int64 // granted by the counter's own Take, or by its shards'
+	Visits           int64 // calls of its Take and Give that took the lock
 }
 
 // Stats stops no shard. It reads each one that is open under c.
 func (c *Counter) Stats() Stats {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	stats := Stats{Use: max(c.drawn-c.spare(), 0), Peak: c.peak, Limit: c.limit, Takes: c.takes}
+	stats := Stats{Use: max(c.drawn-c.spare(), 0), Peak: c.peak, Limit: c.limit, Takes: c.takes, Visits: c.visits}
 	for _, s := range c.Shards() {
 		stats.Takes += s.peekTakes()
 	}

@@ -69,8 +69,7 @@ func (c *Counter) restock(own *Shard, n int64) {
 			return
 		}
 	}
-	if own == nil && c.visits < warmVisits {
-		c.visits++
+	if own == nil && c.visits <= warmVisits {
 		return
 	}
 	s, id := c.enter(own)

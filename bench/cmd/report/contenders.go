@@ -52,6 +52,9 @@ var contenders = map[string]contender{
 	"kv":            {"kv.Cache", ours},
 	"kvhuge":        {"kv.Cache, HugePages", ours},
 	"kvmap":         {"kv.Map", ours},
+	"account":       {"Account", ours},
+	"account-full":  {"Account at its limit", ours},
+	"semaphore":     {"Heap under a semaphore", peer},
 	"kvsorted":      {"kv.SortedMap", ours},
 
 	"make":          {"make", peer},

@@ -37,7 +37,7 @@ var sections = []section{
 
 	ageingSection(), rssSection(), missesSection(), heldSection(), liveSection(), bytesMapSection(), latencySection(),
 	fillSection(), reallocSection(), containerSection(), batchSection(), buffersSection(), zeroedSection(), concurrentSection(), pairSection(),
-	arenaSection(), alignedSection(), poolSection(), exhaustedSection(), debugSection(), churnSection(), limitSection(),
+	arenaSection(), alignedSection(), poolSection(), exhaustedSection(), debugSection(), churnSection(), accountSection(), limitSection(),
 }
 
 // workloads returns the benchmarks that the tables draw on.

@@ -12,10 +12,27 @@ func limitTime(goroutines int) metric { return timeOf(onGoroutines("Limit", goro
 func limitSection() section {
 	times := eachGoroutines("Time per block", limitTime)
 	return section{
-		name: "limit", budget: 9 * time.Second, rounds: briefRounds,
+		name: "limit", budget: 14 * time.Second, rounds: briefRounds,
 		tables: []table{{"Evicting the oldest", times, ""}},
-		targets: append(targetEach("At the limit, over the same with room", times, over("heap-full", "heap-room"), atMost(3)),
-			target{"At the limit: time on two goroutines over one", ratio(limitTime(2).of("heap-full"), limitTime(1).of("heap-full")), atMost(1)}),
+		targets: slices.Concat(
+			targetEach("At the limit, over the same with room", times, over("heap-full", "heap-room"), atMost(3)),
+			targetEach("At an account's limit, speed over a heap with room", times, over("heap-room", "account-full"), atLeast(0.4)),
+			[]target{{"At the limit: time on two goroutines over one", ratio(limitTime(2).of("heap-full"), limitTime(1).of("heap-full")), atMost(1)}}),
+	}
+}
+
+func accountTime(goroutines int) metric { return timeOf(onGoroutines("AccountChurn", goroutines)) }
+
+func accountSection() section {
+	times := eachGoroutines("Time per block", accountTime)
+	return section{
+		name: "accounts", budget: 12 * time.Second, rounds: briefRounds,
+		tables: []table{{"Raw churn", append(times, column{
+			"Shared lines written in 1,000 calls, two goroutines", metric{onGoroutines("AccountChurn", 2), "writes/1000"},
+		}), ""}},
+		targets: slices.Concat(
+			targetEach("Account speed over the heap's", times, over("heap", "account"), atLeast(0.7)),
+			targetEach("Account speed over a semaphore's", times, over("semaphore", "account"), atLeast(3))),
 	}
 }
 

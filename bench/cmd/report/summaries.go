@@ -64,6 +64,9 @@ var summaries = []summary{
 		{"64 objects at a time, on two", "pools", poolTime(64, 2).of("pool"), "syncpool"},
 	}},
 	{"summary-full", []comparison{againstPeer}, []highlight{
+		{"Small blocks through an account", "accounts", accountTime(2).of("account"), "heap"},
+		{"The same", "accounts", accountTime(2).of("account"), "semaphore"},
+		{"An account at its limit, evicting", "limit", limitTime(2).of("account-full"), "heap-room"},
 		{"A heap at its `Limit`, evicting", "limit", limitTime(2).of("heap-full"), "heap-room"},
 		{"A heap that stays in fallback", "exhausted", exhaustedTime("churn", 2).of("heap"), "make"},
 	}},
