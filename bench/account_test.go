@@ -36,12 +36,25 @@ func BenchmarkAccountChurn(b *testing.B) {
 			h := newHeap(b, offheap.Config{})
 			a := twoLevelsDown(b, h, limit)
 			measureJob(b, accountRaw{a}, churn.job(b, contender{}, goroutines))
-
-			// Only a call that takes the counters' lock, or misses the heap's cache, writes to shared memory.
-			// Each is charged for a lock, and for two lines of each of three counters or of a depot's parts.
-			const linesEach = 7
-			stats := h.Stats()
-			b.ReportMetric(1000*linesEach*float64(bridge.Account(a).Visits()+stats.CacheMisses)/float64(2*stats.Allocs), "writes/1000")
+			b.ReportMetric(sharedWrites(h, a, churn.job(b, contender{}, goroutines)), "writes/1000")
 		})
 	})
+}
+
+// sharedWrites returns a bound on the shared cache lines that 1,000 calls write, after a warm-up. Only a
+// call that takes the counters' lock, or misses the heap's cache, writes any. Each is charged for a lock,
+// and for two lines in each of three counters, or in as many parts of the heap.
+func sharedWrites(h *offheap.Heap, a *offheap.Account, j job) float64 {
+	const linesEach, rounds = 7, 8
+	counts := func() (slow, calls int64) {
+		stats := h.Stats()
+		return bridge.Account(a).Visits() + stats.CacheMisses, 2 * stats.Allocs
+	}
+	j.fill(accountRaw{a})
+	defer j.drain(accountRaw{a})
+	j.run(accountRaw{a}, rounds)
+	slowBefore, callsBefore := counts()
+	j.run(accountRaw{a}, rounds)
+	slow, calls := counts()
+	return 1000 * linesEach * float64(slow-slowBefore) / float64(calls-callsBefore)
 }

@@ -48,19 +48,21 @@ type Account struct {
 	closed       atomic.Bool
 	watched      atomic.Bool  // it has refused a waiter, and its line is not empty
 	giverCount   atomic.Int64 // givers.len
-	refusals     atomic.Int64
+	newRefusals  atomic.Int64 // its own, which refusals lacks
 	reservations atomic.Int64
 
 	// The family's lock guards these.
-	children list[*Account]
-	sibling  link[*Account]
-	givers   list[*Giver]       // its own and its descendants'
-	giver    *Giver             // from its Config, or nil
-	traced   list[*Reservation] // its reservations, at a debug level
-	line     list[turn]
-	turn     link[turn] // in its parent's line
-	stuck    bool       // it has no room for the waiter at the front of its line
-	waiters  int        // with its descendants'
+	children     list[*Account]
+	sibling      link[*Account]
+	givers       list[*Giver]       // its own and its descendants'
+	giver        *Giver             // from its Config, or nil
+	traced       list[*Reservation] // its reservations, at a debug level
+	line         list[turn]
+	turn         link[turn] // in its parent's line
+	stuck        bool       // it has no room for the waiter at the front of its line
+	waiters      int        // with its descendants'
+	refusals     int64      // likewise
+	amongRefused link[*Account]
 }
 
 // A family is an account that has no parent, and all those under it.
@@ -68,6 +70,7 @@ type family struct {
 	mu      sync.Mutex
 	top     *Account
 	waiters list[*waiter]
+	refused list[*Account] // those with newRefusals
 }
 
 // tops has each heap's open accounts that have no parent.
@@ -90,7 +93,7 @@ func New(h *core.Heap, parent *Account, cfg Config) (*Account, error) {
 	}
 	a := &Account{owner: owner, name: cfg.Name, parent: parent, maxWaiters: cfg.MaxWaiters, created: traceAt(h)}
 	a.state.Store(uint32(owner.State))
-	a.sibling.value, a.turn.value = a, turn{child: a}
+	a.sibling.value, a.amongRefused.value, a.turn.value = a, a, turn{child: a}
 	counter := quota.Config{Limit: a.noteLimit(cfg.Limit), Slack: slack}
 	if parent == nil {
 		a.family = &family{top: a}
@@ -168,14 +171,17 @@ func (a *Account) Heap() *core.Heap { return a.owner.Heap }
 func (a *Account) Used() int64 { return a.count.Stats().Use }
 
 // Visits returns how many of a's calls have taken the counters' lock, for the benchmarks.
-func (a *Account) Visits() int64 { return a.count.Stats().Visits }
+func (a *Account) Visits() int64 { return a.count.Visits() }
 
 // Stats returns a's statistics.
 func (a *Account) Stats() Stats {
 	a.family.mu.Lock()
 	defer a.family.mu.Unlock()
+	for x := range a.family.refused.all() {
+		x.passRefusals()
+	}
 	count := a.count.Stats()
-	s := Stats{Name: a.name, Used: count.Use, Peak: count.Peak, Waiters: a.waiters, Refusals: a.refusals.Load()}
+	s := Stats{Name: a.name, Used: count.Use, Peak: count.Peak, Waiters: a.waiters, Refusals: a.refusals}
 	if full := a.full.Load(); full != nil {
 		s.Limit = full.Limit
 	}

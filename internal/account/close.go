@@ -39,6 +39,7 @@ func (a *Account) tryClose() *debug.Report {
 		t.waiter.finish(a.closedError())
 	}
 	a.serve()
+	a.passRefusals()
 	if a.giver != nil {
 		a.giver.remove()
 	}

@@ -24,7 +24,7 @@ func (a *Account) take(n int64, how manner) (quota.Result, error) {
 	case how == modest:
 		return taken, refuser.noRoom()
 	default:
-		return taken, a.refused(refuser.noRoom())
+		return taken, a.refusedAtOnce(refuser.noRoom())
 	}
 }
 
@@ -86,14 +86,6 @@ func (a *Account) takeAhead(n int64, how manner) (taken quota.Result, refuser *A
 		}
 	}
 	return taken, nil, 0
-}
-
-// refused counts a request of a's that got err, and returns that.
-func (a *Account) refused(err error) error {
-	for x := range a.path {
-		x.refusals.Add(1)
-	}
-	return err
 }
 
 // give takes n bytes from the charge.

@@ -30,11 +30,12 @@ type Config struct {
 
 // A Counter is safe for concurrent use once [Counter.Init] has returned. It must not be copied.
 //
-//	drawn = use + the spare in its shards and in those of its descendants
+//	drawn = use + the spare in its shards and brim, and in those of its descendants
 //	drawn <= peak
 //	a shard is open only if, for its counter and each ancestor, drawn <= limit and nobody waits
 type Counter struct {
 	shards    atomic.Pointer[[]*Shard] // by processor; replaced under mu, never changed in place
+	brim      atomic.Pointer[brim]     // nil until it is first opened
 	parent    *Counter
 	mu        *sync.Mutex // the tree's, which guards all that follows
 	slack     int64
@@ -47,6 +48,7 @@ type Counter struct {
 	waiters            int
 	visits             int64 // calls of Take and Give that took the lock
 	closed             bool
+	brimOf, brimful    *Counter // the refuser whose room its brim has, and the counter whose brim has its own
 	owned              map[*Shard]struct{}
 	open               list[*Shard]
 	stocked            list[*Counter] // the children under which a shard may be open
@@ -79,7 +81,7 @@ func (c *Counter) Shards() []*Shard { return *c.shards.Load() }
 
 // A Result says what became of a Take.
 type Result struct {
-	Refuser *Counter // nil if it was granted, or else the nearest counter that is closed or has no room
+	Refuser *Counter // nil if it was granted, or else a counter that is closed or has no room
 	Closed  bool     // which of those it is
 	n, rise int64    // the amount, and how much of it raised the peak
 }
@@ -95,6 +97,13 @@ func (c *Counter) Take(own *Shard, n int64) Result {
 	if leave(id); ok {
 		return Result{n: n}
 	}
+	if b := c.brim.Load(); b != nil {
+		if depth, answered := b.take(n); depth != 0 {
+			return Result{Refuser: c.ancestor(depth)}
+		} else if answered {
+			return Result{n: n}
+		}
+	}
 	return c.takeSlow(own, n)
 }
 
@@ -102,8 +111,11 @@ func (c *Counter) Take(own *Shard, n int64) Result {
 func (c *Counter) Give(own *Shard, n int64) (awaited bool) {
 	s, id := c.enter(own)
 	ok := s.Give(n)
-	leave(id)
-	return !ok && c.giveSlow(own, n)
+	if leave(id); ok {
+		return false
+	}
+	b := c.brim.Load()
+	return (b == nil || !b.give(n)) && c.giveSlow(own, n)
 }
 
 // Undo is Give for a granted Take that came to nothing. That Take is then left out of c's
@@ -111,6 +123,7 @@ func (c *Counter) Give(own *Shard, n int64) (awaited bool) {
 func (c *Counter) Undo(own *Shard, granted Result) (awaited bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.shutBrimsAbove()
 	c.takes--
 	c.charge(-granted.n)
 	s, id := c.enter(own)
@@ -144,12 +157,15 @@ func (c *Counter) takeSlow(own *Shard, n int64) Result {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.visits++
+	c.shutBrimsAbove()
 	for a := c; a != nil; a = a.parent {
 		if a.room() < n {
 			a.recall()
 		}
 		if a.closed || a.drawn+n > a.limit {
-			c.restock(own, 0) // for the Give that is likely to follow
+			if !c.openBrim(a) {
+				c.restock(own, 0) // for the Give that is likely to follow
+			}
 			return Result{Refuser: a, Closed: a.closed}
 		}
 	}
@@ -164,6 +180,7 @@ func (c *Counter) giveSlow(own *Shard, n int64) (awaited bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.visits++
+	c.shutBrimsAbove()
 	c.charge(-n)
 	c.restock(own, -n)
 	return c.awaited()
@@ -174,6 +191,7 @@ func (c *Counter) giveSlow(own *Shard, n int64) (awaited bool) {
 func (c *Counter) SetLimit(limit int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.shutBrimsAbove()
 	if c.limit = limit; c.drawn > limit {
 		c.recall()
 	}
@@ -203,15 +221,14 @@ func (c *Counter) Close() (use int64) {
 // Stats describes a Counter. It is exact once callers are quiet.
 type Stats struct {
 	Use, Peak, Limit int64
-	Takes            int64 // granted by the counter's own Take, or by its shards'
-	Visits           int64 // calls of its Take and Give that took the lock
+	Takes            int64 // granted by the counter's own Take, or by its shards'; exact only with ExactPeak or no limit
 }
 
 // Stats stops no shard. It reads each one that is open under c.
 func (c *Counter) Stats() Stats {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	stats := Stats{Use: max(c.drawn-c.spare(), 0), Peak: c.peak, Limit: c.limit, Takes: c.takes, Visits: c.visits}
+	stats := Stats{Use: max(c.drawn-c.spare(), 0), Peak: c.peak, Limit: c.limit, Takes: c.takes}
 	for _, s := range c.Shards() {
 		stats.Takes += s.peekTakes()
 	}
@@ -219,6 +236,13 @@ func (c *Counter) Stats() Stats {
 		stats.Takes += s.peekTakes()
 	}
 	return stats
+}
+
+// Visits returns how many calls of c's own Take and Give have taken the lock.
+func (c *Counter) Visits() int64 {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.visits
 }
 
 // NewShard returns a shard for one owner, who ends it with [Counter.DropShard].

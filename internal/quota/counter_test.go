@@ -60,6 +60,8 @@ func (w *twin) refuser(n int64) *Counter {
 }
 
 func TestATreeAgreesWithArithmetic(t *testing.T) {
+	brims := 0
+	defer func() { require.Positive(t, brims) }()
 	for seed := range uint64(scaled(50)) {
 		r := rand.New(rand.NewPCG(seed, 1))
 		var twins []*twin
@@ -82,7 +84,11 @@ func TestATreeAgreesWithArithmetic(t *testing.T) {
 			case op < 50:
 				n := r.Int64N(1 << r.IntN(10))
 				result := w.Take(own, n)
-				require.True(t, w.refuser(n) == result.Refuser, "seed %d, step %d", seed, step)
+				blamed := w // a brim may name one that is not the nearest
+				for result.Refuser != nil && blamed.Counter != result.Refuser {
+					blamed = blamed.up
+				}
+				require.True(t, blamed.refuser(n) == result.Refuser, "seed %d, step %d", seed, step)
 				if granted(result) {
 					w.add(n)
 					w.held, w.granted = append(w.held, n), w.granted+1
@@ -110,6 +116,8 @@ func TestATreeAgreesWithArithmetic(t *testing.T) {
 			want := Stats{Use: w.use, Peak: max(got.Peak, w.most), Limit: w.bound, Takes: w.granted}
 			if w.exactPeak {
 				want.Peak = w.most
+			} else if w.brim.Load() != nil {
+				want.Takes, brims = got.Takes, brims+1
 			}
 			if got != want {
 				require.Equal(t, want, got, "seed %d, step %d", seed, step)
@@ -231,6 +239,26 @@ func TestSteadyUseSeldomTakesTheLock(t *testing.T) {
 	middle := newCounter(Config{Parent: newCounter(Config{Limit: 1 << 30}), Limit: 1 << 30})
 	assert.Less(t, locks(newCounter(Config{Parent: middle, Limit: 1 << 30, Slack: 256 << 10}), 4096, 100_000), 100)
 	assert.Zero(t, locks(newCounter(Config{Limit: 1000, Slack: 1000, ExactPeak: true}), 1, 10_000), "at the limit")
+}
+
+func TestACounterAtItsLimitSeldomTakesTheLock(t *testing.T) {
+	const limit = 64_000
+	root := newCounter(Config{Limit: limit, Slack: limit})
+	c := newCounter(Config{Parent: root, Limit: Max, Slack: limit})
+	require.True(t, granted(c.Take(nil, limit)))
+	var wg sync.WaitGroup
+	for range 4 {
+		wg.Go(func() {
+			for range 5000 {
+				c.Give(nil, 100)
+				assert.Same(t, root, c.Take(nil, 401).Refuser)
+				assert.True(t, granted(c.Take(nil, 100)), "it has given that much itself")
+			}
+		})
+	}
+	wg.Wait()
+	require.Less(t, c.Visits(), int64(20))
+	require.EqualValues(t, limit, root.Stats().Use)
 }
 
 func TestCallsThatAllGoOneWayTakeTheLockInBatches(t *testing.T) {

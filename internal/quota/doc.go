@@ -17,6 +17,7 @@
 //     which shuts the shards. Its use is then known and cannot change, so the answer is exact.
 //     A shard opens again when its user next takes the lock, so a recall costs no more than the
 //     calls that came before it.
+//  4. After a refusal, a counter that stays near the limit is served by its brim: see brim.go.
 //
 // No path makes a system call, or waits for a shard's user.
 package quota

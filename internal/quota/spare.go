@@ -32,6 +32,7 @@ func (c *Counter) awaited() bool {
 
 // spare returns about what the shards under c hold.
 func (c *Counter) spare() (n int64) {
+	n = c.brim.Load().spare()
 	for _, s := range c.open {
 		n += s.peekSpare()
 	}
@@ -41,8 +42,9 @@ func (c *Counter) spare() (n int64) {
 	return n
 }
 
-// recall shuts every shard under c, which leaves drawn equal to the use.
+// recall shuts every shard and brim under c, which leaves drawn equal to the use.
 func (c *Counter) recall() {
+	c.shutBrim()
 	for len(c.open) > 0 {
 		c.shutShard(c.open[len(c.open)-1])
 	}
@@ -91,6 +93,10 @@ func (c *Counter) restock(own *Shard, n int64) {
 	atomic.StoreInt64(&s.spare, held+more)
 
 	c.open.add(s)
+	c.noteStocked()
+}
+
+func (c *Counter) noteStocked() {
 	for a := c; a.parent != nil; a = a.parent {
 		a.parent.stocked.add(a)
 	}
