@@ -22,9 +22,10 @@ type Config struct {
 	// includes spare, and so may be too high by Slack for each shard.
 	ExactPeak bool
 
-	// Plain has the shards written without atomic instructions, so nothing may recall them
-	// while they are in use. It is for a counter that only counts: its limit stays Max, it has
-	// no parent, waiters or ExactPeak, and no Shard's method may be called directly during Close.
+	// Plain has a Shard's methods write without atomic instructions, so nothing may recall it
+	// while one of them runs. The Counter's own methods stay atomic. It is for a counter that only
+	// counts: its limit stays Max, it has no parent, waiters or ExactPeak, and no Shard's method
+	// is called during Close.
 	Plain bool
 }
 
@@ -93,7 +94,7 @@ type Result struct {
 // The caller must not be pinned.
 func (c *Counter) Take(own *Shard, n int64) Result {
 	s, id := c.enter(own)
-	ok := s.Take(n)
+	ok := s.take(n, false)
 	if leave(id); ok {
 		return Result{n: n}
 	}
@@ -110,7 +111,7 @@ func (c *Counter) Take(own *Shard, n int64) Result {
 // Give takes n from the use of c and of each ancestor. It reports whether any of them has a waiter.
 func (c *Counter) Give(own *Shard, n int64) (awaited bool) {
 	s, id := c.enter(own)
-	ok := s.Give(n)
+	ok := s.give(n, false)
 	if leave(id); ok {
 		return false
 	}

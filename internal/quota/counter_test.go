@@ -342,3 +342,25 @@ func TestTheLargestAmountsDoNotOverflow(t *testing.T) {
 	}
 	require.Equal(t, Stats{Peak: Max, Limit: Max, Takes: 5}, c.Stats())
 }
+
+func TestAPlainCounterLosesNothingToACloseThatFails(t *testing.T) {
+	setProcs(t, 2)
+	c := newCounter(Config{Limit: Max, Slack: 64, Plain: true})
+	c.Take(nil, 1)
+	var done atomic.Bool
+	var user sync.WaitGroup
+	user.Go(func() {
+		defer done.Store(true)
+		for _, way := range []*Shard{nil, c.NewShard()} {
+			for range scaled(500_000) {
+				c.Take(way, 1)
+				c.Give(way, 1)
+			}
+		}
+	})
+	for !done.Load() && assert.Contains(t, []int64{1, 2}, c.Close()) {
+		runtime.Gosched()
+	}
+	user.Wait()
+	require.Equal(t, int64(1), c.Close())
+}

@@ -33,12 +33,15 @@ var noShard = &Shard{spare: shut}
 // Take is [Counter.Take] if the shard has n to spare, and otherwise reports false.
 //
 //go:norace
-func (s *Shard) Take(n int64) bool {
+func (s *Shard) Take(n int64) bool { return s.take(n, s.plain) }
+
+//go:norace
+func (s *Shard) take(n int64, plain bool) bool {
 	spare := atomic.LoadInt64(&s.spare)
 	if spare < n {
 		return false
 	}
-	if s.plain {
+	if plain {
 		s.spare = spare - n
 	} else if !atomic.CompareAndSwapInt64(&s.spare, spare, spare-n) {
 		return false
@@ -51,12 +54,15 @@ func (s *Shard) Take(n int64) bool {
 // reports false.
 //
 //go:norace
-func (s *Shard) Give(n int64) bool {
+func (s *Shard) Give(n int64) bool { return s.give(n, s.plain) }
+
+//go:norace
+func (s *Shard) give(n int64, plain bool) bool {
 	spare := atomic.LoadInt64(&s.spare)
 	if uint64(spare+n) > s.slack {
 		return false
 	}
-	if s.plain {
+	if plain {
 		s.spare = spare + n
 		return true
 	}
