@@ -70,6 +70,7 @@ type family struct {
 	mu      sync.Mutex
 	top     *Account
 	waiters list[*waiter]
+	offers  atomic.Uint64  // counts calls of Giver.Offer
 	refused list[*Account] // those with newRefusals
 }
 

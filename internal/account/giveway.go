@@ -39,6 +39,13 @@ func (g *Giver) Remove() {
 	g.remove()
 }
 
+// Offer says that g has come to have more to give, though nothing was charged. It reports whether anyone
+// is waiting for that room already, who will not ask again; the caller then gives way unasked.
+func (g *Giver) Offer() (awaited bool) {
+	g.from.family.offers.Add(1)
+	return g.from.awaited()
+}
+
 func (g *Giver) remove() {
 	for i, x := range slices.Collect(g.from.path) {
 		x.givers.remove(&g.links[i])

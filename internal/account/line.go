@@ -26,6 +26,7 @@ type waiter struct {
 	turn     link[turn]
 	inFamily link[*waiter]
 
+	offers  uint64   // the family's, from before it asked the callbacks
 	passed  int64    // bytes that have gone ahead of it
 	refuser *Account // the last that had no room for it, or that it found others waiting for
 	done    bool

@@ -15,7 +15,7 @@ func (a *Account) takeWaiting(ctx context.Context, n, held int64) (quota.Result,
 	if err := ctx.Err(); err != nil {
 		return quota.Result{}, err
 	}
-	w := waiter{from: a, n: n, total: n + held}
+	w := waiter{from: a, n: n, total: n + held, offers: a.family.offers.Load()}
 	asked := !a.awaited() && a.tooSmallFor(w.total) == nil
 	if asked {
 		if w.taken, w.refuser = a.takeAsking(n, asking); w.refuser == nil {
@@ -47,7 +47,7 @@ func (a *Account) wait(ctx context.Context, w *waiter, asked bool) (quota.Result
 }
 
 // enqueue puts w in a's line, unless it is refused at once. If it has asked the callbacks already,
-// it is not told to ask them again.
+// it is not told to ask them again, unless one has had more to offer since.
 func (a *Account) enqueue(w *waiter, asked bool) error {
 	a.family.mu.Lock()
 	defer a.family.mu.Unlock()
@@ -61,7 +61,7 @@ func (a *Account) enqueue(w *waiter, asked bool) error {
 	if a.grant(); w.done {
 		return nil
 	}
-	if asked {
+	if asked && w.offers == a.family.offers.Load() {
 		w.forgetNudge()
 	}
 	for x := range a.path {
