@@ -286,3 +286,21 @@ func TestReservation(t *testing.T) {
 	require.ErrorIs(t, r.Shrink(0), offheap.ErrClosed)  //offheapvet:ignore it tests a released reservation
 	require.Zero(t, a.Used())
 }
+
+func TestRefusalsAreAllCounted(t *testing.T) {
+	top := open(t, newHeap(t, offheap.Config{}), "top", 1)
+	var wg sync.WaitGroup
+	for range 4 {
+		a := bridge.Account(open(t, top, "", 0))
+		wg.Go(func() {
+			for range 100 {
+				_, err := a.Attempt(2)
+				a.GiveUp(err)
+				_, _ = a.Alloc(2)
+				a.Stats()
+			}
+		})
+	}
+	wg.Wait()
+	require.EqualValues(t, 800, top.Stats().Refusals)
+}

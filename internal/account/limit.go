@@ -84,16 +84,25 @@ func (a *Account) setLimit(limit int64) error {
 	if a.closed.Load() {
 		return a.closedError()
 	}
+	old := a.limit()
 	a.count.SetLimit(a.noteLimit(limit))
-	var refused []*Account
-	for w := range a.family.waiters.all() {
+	if a.waiters > 0 && a.limit() < old {
+		a.family.refuseHopeless()
+	}
+	a.serve()
+	return nil
+}
+
+// refuseHopeless ends the waits that can never be served. It needs the lock.
+func (f *family) refuseHopeless() {
+	var left []*Account
+	for w := range f.waiters.all() {
 		if x := w.from.tooSmallFor(w.total); x != nil {
-			w.finish(w.from.refused(x.neverFits(w.total)))
-			refused = append(refused, w.from)
+			w.finish(w.from.refusedInLine(x.neverFits(w.total)))
+			left = append(left, w.from)
 		}
 	}
-	for _, from := range append(refused, a) {
+	for _, from := range left {
 		from.serve()
 	}
-	return nil
 }

@@ -5,8 +5,9 @@ import "github.com/offheap/offheap/internal/quota"
 // How waiters take turns. Everything here but wake needs the family's lock.
 //
 // Each account has a line of its own waiters, and of its children that have waiters. A child has one
-// turn at a time, and goes to the back after it, so siblings are served in rotation. A child that has no
-// room for its own first waiter is stuck, and leaves its parent's line until room may have come.
+// turn at a time, and goes to the back after it, however that ends, so siblings are served in rotation.
+// A child that has no room for its own first waiter is stuck, and leaves its parent's line until room
+// may have come.
 //
 //	an account is in its parent's line exactly if its own is not empty, and it is not stuck
 //	after serve, each waiter's account or an ancestor of it is stuck
@@ -47,10 +48,12 @@ func (a *Account) join(w *waiter) {
 func (w *waiter) finish(err error) {
 	a := w.from
 	w.done, w.err = true, err
+	first := a.line.first == &w.turn
 	a.line.remove(&w.turn)
 	a.family.waiters.remove(&w.inFamily)
 	for x := range a.path {
-		if x.waiters--; err == nil && x.parent != nil {
+		x.waiters--
+		if first = first && x.parent != nil && x.parent.line.first == &x.turn; first {
 			x.parent.line.remove(&x.turn) // it has had its turn
 		}
 	}

@@ -3,8 +3,8 @@ package account
 // A refusal counts in its account and in each ancestor. A cache at its limit may be refused on every
 // other call, so such a call writes only to its own account, and Stats passes the counts up.
 
-// refusedAtOnce counts a request of a's that got err, and returns that. It takes the family's lock, but seldom.
-func (a *Account) refusedAtOnce(err error) error {
+// refused counts a request of a's that got err, and returns that. It takes the family's lock, but seldom.
+func (a *Account) refused(err error) error {
 	if a.newRefusals.Add(1) == 1 {
 		a.family.mu.Lock()
 		defer a.family.mu.Unlock()
@@ -17,8 +17,8 @@ func (a *Account) refusedAtOnce(err error) error {
 
 // The methods below need the family's lock.
 
-// refused is refusedAtOnce for a caller that has the lock.
-func (a *Account) refused(err error) error {
+// refusedInLine is refused for a caller that has the lock.
+func (a *Account) refusedInLine(err error) error {
 	a.newRefusals.Add(1)
 	a.passRefusals()
 	return err

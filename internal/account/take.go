@@ -24,7 +24,7 @@ func (a *Account) take(n int64, how manner) (quota.Result, error) {
 	case how == modest:
 		return taken, refuser.noRoom()
 	default:
-		return taken, a.refusedAtOnce(refuser.noRoom())
+		return taken, a.refused(refuser.noRoom())
 	}
 }
 
@@ -85,6 +85,7 @@ func (a *Account) takeAhead(n int64, how manner) (taken quota.Result, refuser *A
 			w.remind() // what went ahead may be a cache's
 		}
 	}
+	a.serve() // a first waiter's own account may have filled up, and must then let its siblings by
 	return taken, nil, 0
 }
 

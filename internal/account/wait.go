@@ -55,7 +55,7 @@ func (a *Account) enqueue(w *waiter, asked bool) error {
 		return a.closedError()
 	}
 	if x := a.tooSmallFor(w.total); x != nil {
-		return a.refused(x.neverFits(w.total))
+		return a.refusedInLine(x.neverFits(w.total))
 	}
 	a.join(w)
 	if a.grant(); w.done {
@@ -71,7 +71,7 @@ func (a *Account) enqueue(w *waiter, asked bool) error {
 	}
 	for x := range a.path {
 		if x.maxWaiters > 0 && x.waiters > x.maxWaiters {
-			w.finish(a.refused(fmt.Errorf("%w, and %s has its most waiters, %d", w.refuser.noRoom(), errs.AccountName(x.name), x.maxWaiters)))
+			w.finish(a.refusedInLine(fmt.Errorf("%w, and %s has its most waiters, %d", w.refuser.noRoom(), errs.AccountName(x.name), x.maxWaiters)))
 			a.serve()
 			break
 		}
@@ -85,7 +85,7 @@ func (w *waiter) withdraw(reason error) {
 	a.family.mu.Lock()
 	defer a.family.mu.Unlock()
 	if !w.done {
-		w.finish(a.refused(fmt.Errorf("%w, and the wait for room has ended: %w", w.refuser.noRoom(), reason)))
+		w.finish(a.refusedInLine(fmt.Errorf("%w, and the wait for room has ended: %w", w.refuser.noRoom(), reason)))
 		a.serve()
 	}
 }

@@ -187,3 +187,28 @@ func TestCrowdLeaksNothing(t *testing.T) {
 	wg.Wait()
 	require.Zero(t, top.Stats().Waiters)
 }
+
+func TestAChildThatFillsUpLetsItsSiblingsBy(t *testing.T) {
+	inBubble(t, func(t *testing.T, h *offheap.Heap) {
+		top := open(t, h, "top", 100)
+		busy, other := open(t, top, "busy", 50), open(t, top, "other", 0)
+		hold(t, top, 60)
+		first, sibling := ask(t, busy, 45), ask(t, other, 5)
+		require.Equal(t, "ww", states(first, sibling))
+		hold(t, busy, 10)
+		require.Equal(t, "wg", states(first, sibling))
+	})
+}
+
+func TestAWaitThatEndsUsesUpItsTurn(t *testing.T) {
+	inBubble(t, func(t *testing.T, h *offheap.Heap) {
+		top := open(t, h, "top", 100)
+		flood, other := open(t, open(t, top, "tenant", 0), "flood", 0), open(t, top, "other", 0)
+		hold(t, top, 10)
+		requests := []*request{ask(t, flood, 95), ask(t, flood, 95), ask(t, flood, 95), ask(t, other, 1)}
+		requests[1].cancel()
+		require.Equal(t, "wrww", states(requests...), "it was not that one's turn")
+		requests[0].cancel()
+		require.Equal(t, "rrwg", states(requests...))
+	})
+}
