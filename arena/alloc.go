@@ -17,7 +17,7 @@ var pageSize = os.Getpagesize()
 
 // AllocRaw returns n bytes that may hold anything, 16-byte aligned and with
 // len == cap. A request for no bytes uses none. A negative or absurd n gives
-// ErrSize, and a full arena or heap gives ErrExhausted.
+// ErrSize, and a full arena, account or heap gives ErrExhausted.
 func (a *Arena) AllocRaw(n int) ([]byte, error) { return a.bump(n, (*Arena).allocRawSlow) }
 
 // bump is the fast path. It takes the slow path as a parameter because the
@@ -88,11 +88,7 @@ func (a *Arena) alloc(n, align int, zero bool) ([]byte, error) {
 		return nil, fmt.Errorf("%w: %d bytes at alignment %d do not fit an arena with %d of its %d bytes left",
 			offheap.ErrExhausted, n, align, a.Remaining(), a.config.Capacity)
 	case a.isLarge(n):
-		b, err := a.allocBlock(n, align, zero)
-		if err == nil {
-			a.settled += mem.RoundUp(n, minAlign)
-		}
-		return b, err
+		return a.allocLarge(n, align, zero)
 	default:
 		if err := a.grow(n, align); err != nil {
 			return nil, err

@@ -35,12 +35,15 @@ type Arena struct {
 //
 //	Used = settled + (next - chunks[current].start)
 //	chunks[:current+1] are in use, and the rest are spare
+//	the bill = large + the sizes of the chunks
 type store struct {
 	config Config // with its defaults filled in
 
 	chunks  []chunk // never empty
 	current int
 	settled int // bytes used outside the current chunk
+	large   int // those of them that are in no chunk
+	bill    bill
 
 	// blocks are the allocations that have a heap block of their own, oldest
 	// first: the large ones or, when tracking, all.
@@ -70,19 +73,23 @@ func New(h *offheap.Heap, cfg Config) (*Arena, error) {
 	if err != nil {
 		return nil, err
 	}
-	s, err := newStore(h, cfg)
+	s, err := newStore(h, cfg, atOnce)
 	if err != nil {
 		return nil, err
 	}
 	return open(h, s), nil
 }
 
-func newStore(h *offheap.Heap, cfg Config) (*store, error) {
+func newStore(h *offheap.Heap, cfg Config, admit admission) (_ *store, err error) {
 	s := &store{config: cfg}
 	if level := h.DebugLevel(); level == debug.Full || level == debug.Guard {
 		s.tracked = make(map[uintptr]bool)
 	}
-	first, err := s.newChunk(h, cmp.Or(cfg.Capacity, cfg.ChunkSize))
+	size := cmp.Or(cfg.Capacity, cfg.ChunkSize)
+	if s.bill, err = openBill(cfg.Account, size, admit); err != nil {
+		return nil, err
+	}
+	first, err := s.newChunk(h, size)
 	if err != nil {
 		return nil, err
 	}

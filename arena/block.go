@@ -53,6 +53,20 @@ func (a *Arena) holds(addr uintptr) bool {
 		slices.ContainsFunc(a.blocks, func(b []byte) bool { return mem.Addr(b) == addr })
 }
 
+// allocLarge serves a request that takes no room in a chunk.
+func (a *Arena) allocLarge(n, align int, zero bool) (b []byte, err error) {
+	size, bill := mem.RoundUp(n, minAlign), a.bill // a callback may close the arena
+	if err := bill.add(size, true); err != nil {
+		return nil, err
+	}
+	defer bill.refundUnless(&b, size)
+	if b, err = a.allocBlock(n, align, zero); err == nil {
+		a.settled += size
+		a.large += size
+	}
+	return b, err
+}
+
 // allocBlock serves a request with a heap block of its own.
 func (a *Arena) allocBlock(n, align int, zero bool) (b []byte, err error) {
 	switch {
@@ -73,8 +87,8 @@ func (a *Arena) allocBlock(n, align int, zero bool) (b []byte, err error) {
 	return b, nil
 }
 
-// adopt checks the result of an allocation from the heap, during which OnFault may
-// have closed the arena.
+// adopt checks the result of an allocation from the heap, during which OnFault or
+// a GiveWay may have closed the arena.
 func (a *Arena) adopt(b []byte, err error) error {
 	if !a.closed() {
 		return err
@@ -82,11 +96,14 @@ func (a *Arena) adopt(b []byte, err error) error {
 	return errors.Join(errClosed, a.heap.Free(b))
 }
 
-// spendBlocks lets go of blocks[keep:].
-func (a *Arena) spendBlocks(keep int) {
-	for _, b := range a.blocks[keep:] {
+// spendBlocks lets go of the blocks that were allocated after a savepoint.
+func (a *Arena) spendBlocks(to savepoint) {
+	first := len(*a.spent)
+	for _, b := range a.blocks[to.blocks:] {
 		delete(a.tracked, mem.Addr(b))
+		*a.spent = append(*a.spent, spentBlock{block: b})
 	}
-	*a.spent = append(*a.spent, a.blocks[keep:]...)
-	a.blocks = slices.Delete(a.blocks, keep, len(a.blocks))
+	last := &(*a.spent)[first] // to be freed
+	last.bill, last.charge = a.bill, a.large-to.large
+	a.blocks, a.large = slices.Delete(a.blocks, to.blocks, len(a.blocks)), to.large
 }

@@ -68,21 +68,39 @@ func (a *Arena) replaceSpares(need int) error {
 	_ = a.spent.free(a.heap) // the heap has told OnFault of any damage
 
 	for !a.closed() {
-		c, err := a.newChunk(a.heap, size)
-		if err = a.adopt(c.block, err); err == nil {
+		c, err := a.takeChunk(size, size == need)
+		if err == nil {
 			a.chunks = slices.Insert(a.chunks, a.current+1, c) // last, unless OnFault used the arena
 			return nil
 		}
 		if size == need || !errors.Is(err, offheap.ErrExhausted) {
 			return err
 		}
-		size = max(size/4&^(minAlign-1), need) // near the heap's limit, settle for less
+		size = max(size/4&^(minAlign-1), need) // near a limit, settle for less
 	}
 	return errClosed
 }
 
-// newChunk takes a chunk of size bytes from h.
+// takeChunk charges for a chunk of size bytes, and takes it from the heap.
+func (a *Arena) takeChunk(size int, lastTry bool) (chunk, error) {
+	bill := a.bill // a callback may close the arena
+	if err := bill.add(size, lastTry); err != nil {
+		return chunk{}, err
+	}
+	if a.closed() {
+		bill.refund(size)
+		return chunk{}, errClosed
+	}
+	c, err := a.newChunk(a.heap, size)
+	if a.closed() && err == nil {
+		defer bill.refund(size)
+	}
+	return c, a.adopt(c.block, err)
+}
+
+// newChunk takes a chunk of size bytes from h. They are on the bill, and come off it if that fails.
 func (s *store) newChunk(h *offheap.Heap, size int) (c chunk, err error) {
+	defer s.bill.refundUnless(&c.block, size)
 	switch {
 	case s.tracked != nil:
 		c.block, err = h.AllocRaw(1)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/internal/bridge"
 	"github.com/offheap/offheap/internal/mem"
 )
 
@@ -29,6 +30,15 @@ type Config struct {
 	// Retain is the most bytes of chunks that Reset keeps for reuse, though it
 	// always keeps the first. Zero means 1 MiB; negative, only the first chunk.
 	Retain int
+
+	// Account, if not nil, is charged for the arena's chunks and large blocks for as
+	// long as it holds them, used or not. It must be an account of the arena's heap,
+	// and be closed after the arena. If it has no room, the error is an
+	// [*offheap.LimitError].
+	//
+	// An arena with a Capacity is charged just that, at once, so the account's other
+	// users cannot make it fail later.
+	Account *offheap.Account
 }
 
 // resolve checks c for use on h, and fills in its defaults.
@@ -36,6 +46,8 @@ func (c Config) resolve(h *offheap.Heap) (Config, error) {
 	switch {
 	case h == nil:
 		return c, errors.New("offheap: an arena needs a heap, and was given nil")
+	case c.Account != nil && bridge.Account(c.Account).Heap() != bridge.Heap(h):
+		return c, errors.New("offheap: an arena's Account must be one of its own heap")
 	case c.Capacity < 0 || c.Capacity > mem.MaxSize:
 		return c, fmt.Errorf("%w: arena Capacity of %d bytes", offheap.ErrSize, c.Capacity)
 	case c.ChunkSize < 0 || c.ChunkSize > mem.MaxSize:

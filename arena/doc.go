@@ -13,11 +13,18 @@
 //     number is about the logarithm of its size.
 //   - It is large beside a chunk, and gets a heap block of its own.
 //
+// # Accounts
+//
+// With [Config.Account], an arena's chunks count against that account's limit. A Pool
+// whose arenas have an account and a Capacity caps each user, and all of them together:
+// [Pool.GetWait] waits until there is room for a whole arena.
+//
 // # Debugging
 //
 // An arena has no headers, so it does not notice an overflow, or a use after
 // Reset. On a heap whose level is debug.Full or debug.Guard, every allocation is
 // therefore a heap block of its own, freed by Release, Reset or Close, and the
-// heap's red zones, poison, guard pages and stacks cover it. Used, Remaining, Peak
-// and Capacity work as they do otherwise, but Reset takes time for each block.
+// heap's red zones, poison, guard pages and stacks cover it. Used, Remaining, Peak,
+// Capacity and an account's charge are as they are otherwise, but Reset takes time
+// for each block.
 package arena

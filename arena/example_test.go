@@ -1,9 +1,11 @@
 package arena_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log"
+	"time"
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/arena"
@@ -126,4 +128,25 @@ func ExamplePool() {
 	// Output:
 	// hello, first
 	// hello, second
+}
+
+func ExamplePool_GetWait() {
+	h := offheap.Must(offheap.NewHeap(offheap.Config{}))
+	defer h.Close()
+	queries := offheap.Must(h.NewAccount(offheap.AccountConfig{Name: "queries", Limit: 1 << 20}))
+	defer queries.Close()
+	pool := offheap.Must(arena.NewPool(h, arena.PoolConfig{
+		Arena:   arena.Config{Account: queries, Capacity: 256 << 10}, // so four at a time
+		MaxWait: time.Second,
+	}))
+	defer pool.Close()
+
+	a, err := pool.GetWait(context.Background())
+	if err != nil {
+		fmt.Println("overloaded:", err)
+		return
+	}
+	defer a.Close()
+	fmt.Println(queries.Used(), "bytes are charged")
+	// Output: 262144 bytes are charged
 }

@@ -17,6 +17,7 @@ type savepoint struct {
 	id               uint64
 	next             uintptr
 	current, settled int
+	large            int
 	blocks, cleanups int // lengths
 }
 
@@ -27,7 +28,7 @@ func (a *Arena) Mark() Mark {
 	}
 	a.lastMark++
 	a.marks = append(a.marks, savepoint{
-		id: a.lastMark, next: a.next, current: a.current, settled: a.settled,
+		id: a.lastMark, next: a.next, current: a.current, settled: a.settled, large: a.large,
 		blocks: len(a.blocks), cleanups: len(a.cleanups),
 	})
 	return Mark{arena: a, depth: len(a.marks), id: a.lastMark}
@@ -72,7 +73,7 @@ func (a *Arena) rewind(to savepoint) {
 	a.enter(to.current)
 	a.next, a.settled = to.next, to.settled
 	if len(a.blocks) > to.blocks {
-		a.spendBlocks(to.blocks)
+		a.spendBlocks(to)
 	}
 }
 

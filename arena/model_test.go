@@ -20,6 +20,7 @@ type model struct {
 	t        *testing.T
 	rng      *rand.Rand
 	arena    *arena.Arena
+	account  *offheap.Account // or nil
 	capacity int
 	maxAlign int // as a power of two
 
@@ -58,6 +59,9 @@ func (m *model) run(steps int) (history []counts) {
 			m.goBack(0, scope{}, m.arena.Reset)
 		}
 		m.peak = max(m.peak, m.used)
+		if m.account != nil {
+			require.GreaterOrEqual(m.t, m.account.Used(), int64(m.used+m.arena.Remaining()))
+		}
 		require.Equal(m.t, m.used, m.arena.Used())
 		require.Equal(m.t, m.peak, m.arena.Peak())
 		if m.capacity > 0 {
@@ -144,9 +148,13 @@ func TestModel(t *testing.T) {
 		for seed := range seeds {
 			t.Run(fmt.Sprintf("%+v/seed=%d", cfg, seed), func(t *testing.T) {
 				run := func(heap offheap.Config, maxAlign int) []counts {
+					h, charged := newHeap(t, heap), cfg
+					if maxAlign == 12 { // so some runs have an account, and some none
+						charged.Account = newAccount(t, h, offheap.AccountConfig{})
+					}
 					m := model{
 						t: t, rng: rand.New(rand.NewPCG(seed, 0)), capacity: cfg.Capacity, maxAlign: maxAlign,
-						arena: newArena(t, newHeap(t, heap), cfg),
+						arena: newArena(t, h, charged), account: charged.Account,
 					}
 					return m.run(1000)
 				}

@@ -2,12 +2,18 @@ package arena
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"math"
+	"slices"
 	"sync"
+	"time"
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/debug"
+	"github.com/offheap/offheap/internal/account"
+	"github.com/offheap/offheap/internal/bridge"
 )
 
 const defaultMaxIdle = 64
@@ -15,12 +21,17 @@ const defaultMaxIdle = 64
 // PoolConfig sizes a [Pool]. The zero PoolConfig suits a server.
 type PoolConfig struct {
 	// Arena configures each arena. Its Retain, or its Capacity, bounds the
-	// memory that an idle one holds.
+	// memory that an idle one holds. Its Account is charged for idle arenas too,
+	// but the pool frees them before any request is refused or waits for their room.
 	Arena Config
 
 	// MaxIdle is the most arenas that the pool keeps; any more that are put back
 	// return their memory to the heap. Zero means 64; negative, none.
 	MaxIdle int
+
+	// MaxWait is the longest that [Pool.GetWait] waits. With zero, only its context
+	// ends the wait.
+	MaxWait time.Duration
 }
 
 // A Pool lends arenas, usually one to each request, and reuses their chunks. It
@@ -33,34 +44,71 @@ type Pool struct {
 	heap    *offheap.Heap
 	config  Config
 	maxIdle int
+	maxWait time.Duration
+	giver   *account.Giver // nil without an account
 
-	mu     sync.Mutex // guards the rest; never held while calling the heap
+	mu     sync.Mutex // guards the rest; never held while a callback may run
 	idle   []*store   // a stack, so that the warmest is used first
 	out    int        // arenas lent, or on their way out or back
 	closed bool
 }
 
-// NewPool returns an empty pool of arenas on h. Close it before h.
+// NewPool returns an empty pool of arenas on h. Close it before h, and before its account.
 func NewPool(h *offheap.Heap, cfg PoolConfig) (*Pool, error) {
 	config, err := cfg.Arena.resolve(h)
 	if err != nil {
 		return nil, err
 	}
+	if cfg.MaxWait < 0 {
+		return nil, fmt.Errorf("%w: arena pool MaxWait of %v", offheap.ErrSize, cfg.MaxWait)
+	}
 	if _, err := h.AllocRaw(0); err != nil { // h is closed
 		return nil, err
 	}
-	return &Pool{heap: h, config: config, maxIdle: cmp.Or(cfg.MaxIdle, defaultMaxIdle)}, nil
+	p := &Pool{heap: h, config: config, maxIdle: cmp.Or(cfg.MaxIdle, defaultMaxIdle), maxWait: cfg.MaxWait}
+	if config.Account != nil {
+		if _, err := config.Account.AllocRaw(0); err != nil { // likewise
+			return nil, err
+		}
+		p.giver = bridge.Account(config.Account).AddGiver(p.giveWay)
+	}
+	return p, nil
 }
 
-// Get returns an empty arena. It never waits for one: the heap's limit is what
-// bounds the arenas in use.
-func (p *Pool) Get() (*Arena, error) {
+// Get returns an empty arena. It never waits for one: the limit of the heap or
+// the account is what bounds the arenas in use.
+func (p *Pool) Get() (*Arena, error) { return p.get(atOnce) }
+
+// GetWait is like Get, but waits until the pool's account has room for an arena's
+// Capacity, or else its first chunk. It fails as [offheap.Account.AllocWait] does, and
+// after MaxWait. Without an account it is the same as Get.
+//
+// The arena itself never waits, so its user cannot deadlock with others. Do not call
+// GetWait while holding another arena, or any other memory, of the same account.
+func (p *Pool) GetWait(ctx context.Context) (*Arena, error) {
+	if p.giver == nil {
+		return p.Get()
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	return p.get(func(a *account.Account, r *account.Reservation, n int64) error {
+		if p.maxWait == 0 {
+			return a.Reserve(ctx, r, n)
+		}
+		bounded, cancel := context.WithTimeout(ctx, p.maxWait)
+		defer cancel()
+		return a.Reserve(bounded, r, n)
+	})
+}
+
+func (p *Pool) get(admit admission) (*Arena, error) {
 	s, err := p.lend()
 	if err != nil {
 		return nil, err
 	}
 	if s == nil {
-		if s, err = p.newStore(); err != nil {
+		if s, err = p.newStore(admit); err != nil {
 			return nil, err
 		}
 	}
@@ -86,8 +134,8 @@ func (p *Pool) Put(a *Arena) error {
 	return p.takeBack(a)
 }
 
-// Close gives the idle arenas' memory back to the heap. While any arena is out it
-// returns ErrLeaked, and the pool stays usable. After Close, Get returns
+// Close gives the idle arenas' memory back to the heap. While any arena is out or
+// awaited it returns ErrLeaked, and the pool stays usable. After Close, Get returns
 // ErrClosed; a second Close returns nil.
 func (p *Pool) Close() error {
 	p.mu.Lock()
@@ -100,6 +148,9 @@ func (p *Pool) Close() error {
 	if out > 0 {
 		return misuse(p.heap, debug.Leak, 0,
 			fmt.Sprintf("Close of an arena pool with %d still out; each Get needs a Put", out))
+	}
+	if p.giver != nil {
+		p.giver.Remove()
 	}
 	var spent spentList
 	for _, s := range idle {
@@ -123,13 +174,13 @@ func (p *Pool) lend() (s *store, err error) {
 }
 
 // newStore makes the store of an arena that is already counted as out.
-func (p *Pool) newStore() (s *store, err error) {
+func (p *Pool) newStore(admit admission) (s *store, err error) {
 	defer func() {
 		if s == nil { // also if OnFault panics
 			p.forget()
 		}
 	}()
-	return newStore(p.heap, p.config)
+	return newStore(p.heap, p.config, admit)
 }
 
 // takeBack empties and closes a, and keeps or frees its store.
@@ -145,6 +196,9 @@ func (p *Pool) takeBack(a *Arena) error {
 // shelve keeps or frees the store of a lent arena.
 func (p *Pool) shelve(s *store) error {
 	if p.keep(s) {
+		if p.giver != nil && p.giver.Offer() {
+			p.giveWay(math.MaxInt64)
+		}
 		return nil
 	}
 	defer p.forget() // last, so that the heap can close once the pool has
@@ -163,6 +217,25 @@ func (p *Pool) keep(s *store) bool {
 	p.idle = append(p.idle, s)
 	p.out--
 	return true
+}
+
+// giveWay frees idle arenas, coldest first, until that many bytes have gone. It does so
+// under the lock, so that Close or a second caller finds each arena either idle or gone.
+func (p *Pool) giveWay(bytes int64) {
+	heap := bridge.Heap(p.heap)
+	defer heap.TellPostponed()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	n := 0
+	for ; n < len(p.idle) && bytes > 0; n++ {
+		s := p.idle[n]
+		for _, c := range s.chunks {
+			_ = heap.FreeQuietly(c.block) // OnFault is told of any damage
+			s.bill.refund(c.size())
+			bytes -= int64(c.size())
+		}
+	}
+	p.idle = slices.Delete(p.idle, 0, n)
 }
 
 // forget stops counting an arena that holds no memory as out.

@@ -10,12 +10,25 @@ import (
 //
 // Any call of the heap may run OnFault, which may panic or use the arena. So an
 // operation first does all its bookkeeping, and frees this list last.
-type spentList [][]byte
+type spentList []spentBlock
+
+// A spentBlock is a block, and the bytes that come off a bill once it is freed.
+type spentBlock struct {
+	block  []byte
+	bill   bill
+	charge int
+}
+
+func (s spentBlock) free(h *offheap.Heap) error {
+	defer s.bill.refund(s.charge) // also if OnFault panics
+	return h.Free(s.block)
+}
 
 // addChunks takes s.chunks[keep:] out of s.
 func (l *spentList) addChunks(s *store, keep int) {
 	for len(s.chunks) > keep {
-		*l = append(*l, pop(&s.chunks).block)
+		c := pop(&s.chunks)
+		*l = append(*l, spentBlock{c.block, s.bill, c.size()})
 	}
 }
 
@@ -32,7 +45,7 @@ func (l *spentList) freeEach(h *offheap.Heap) error {
 	defer func() { _ = l.free(h) }()
 	var found []error
 	for len(*l) > 0 {
-		if err := h.Free(pop((*[][]byte)(l))); err != nil {
+		if err := pop((*[]spentBlock)(l)).free(h); err != nil {
 			found = append(found, err)
 		}
 	}
