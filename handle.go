@@ -112,9 +112,9 @@ func (s Slice[T]) appendGrowing(a Allocator, values []T) (Slice[T], error) {
 	}
 	length := s.len + len(values)
 	capacity := max(length, s.cap+min(s.cap, limit-s.cap))
-	if h := engineOf(a); h != nil && s.cap > 0 {
+	if r := resizerOf(a); r != nil && s.cap > 0 {
 		// The new bytes are not zeroed, but Get shows none that Append has not written.
-		if _, ok := h.Resize(mem.Bytes(s.addr, s.cap*mem.SizeOf[T]()), capacity*mem.SizeOf[T]()); ok {
+		if _, ok := r.Resize(mem.Bytes(s.addr, s.cap*mem.SizeOf[T]()), capacity*mem.SizeOf[T]()); ok {
 			s.cap = capacity
 			return s.Append(a, values...)
 		}

@@ -385,7 +385,7 @@ func TestSliceHandleGrowsInPlace(t *testing.T) {
 	h := typedHeap(t, offheap.Config{Limit: limit, NoFallback: true, Debug: debug.Config{Level: debug.Off}})
 	c := h.NewCache()
 	defer c.Close()
-	for _, a := range []offheap.Allocator{h, c} {
+	for _, a := range []offheap.Allocator{h, c, typedAccount(t, h)} {
 		require.NoError(t, h.Free(offheap.Must(h.AllocRaw(limit)))) // WebAssembly reserves no more than is asked for
 		s := offheap.Must(offheap.NewSlice[uint64](a, limit/16, limit/16))
 		s.Get()[0] = 7
@@ -434,6 +434,7 @@ func TestRelocatedHandlesKeepWhatTheyReferTo(t *testing.T) {
 	assert.Positive(t, relocate(t, h))
 	assert.Positive(t, relocate(t, c))
 	assert.Zero(t, relocate(t, a))
+	assert.Zero(t, relocate(t, typedAccount(t, h)))
 }
 
 func TestARefusedRelocateReturnsTheHandle(t *testing.T) {

@@ -24,9 +24,9 @@ type Shared[T any] struct {
 // NewShared allocates a zeroed T from a, as [New] does, with one reference. If
 // destroy is not nil, the last Release calls it before the T is freed.
 //
-// Any goroutine may make that Release if a is a [Heap], a [Cache] or an arena; it
-// must come before the arena releases the block. Any other allocator's Free must
-// be safe to call from that goroutine.
+// Any goroutine may make that Release if a is a [Heap], a [Cache], an [Account] or
+// an arena; it must come before the arena releases the block. Any other allocator's
+// Free must be safe to call from that goroutine.
 func NewShared[T any](a Allocator, destroy func(*T)) (*Shared[T], error) {
 	s := new(Shared[T])
 	if err := s.owned.init(a, destroy); err != nil {

@@ -131,6 +131,22 @@ func engineOf(a Allocator) *core.Heap {
 	}
 }
 
+// A resizer is the engine of a heap or of an account.
+type resizer interface {
+	Resize(b []byte, n int) ([]byte, bool)
+}
+
+// resizerOf returns what can resize a's blocks in place, or nil.
+func resizerOf(a Allocator) resizer {
+	if account, ok := a.(*Account); ok {
+		return account.engine
+	}
+	if h := engineOf(a); h != nil {
+		return h
+	}
+	return nil
+}
+
 // maxElements returns the greatest capacity of a []T whose size is not absurd.
 func maxElements[T any]() int {
 	if size := mem.SizeOf[T](); size > 0 {

@@ -25,6 +25,16 @@ func typedHeap(t *testing.T, cfg offheap.Config) *offheap.Heap {
 	return h
 }
 
+// typedAccount is like typedHeap, and must have refused nothing.
+func typedAccount(t *testing.T, h *offheap.Heap) *offheap.Account {
+	a := offheap.Must(h.NewAccount(offheap.AccountConfig{}))
+	t.Cleanup(func() {
+		assert.Zero(t, a.Stats().Refusals)
+		assert.NoError(t, a.Close())
+	})
+	return a
+}
+
 // onEveryAllocator runs test on each kind of allocator, and checks for leaks.
 func onEveryAllocator(t *testing.T, test func(*testing.T, offheap.Allocator)) {
 	t.Run("heap", func(t *testing.T) { test(t, typedHeap(t, offheap.Config{})) })
@@ -38,6 +48,7 @@ func onEveryAllocator(t *testing.T, test func(*testing.T, offheap.Allocator)) {
 		defer c.Close()
 		test(t, c)
 	})
+	t.Run("account", func(t *testing.T) { test(t, typedAccount(t, typedHeap(t, offheap.Config{}))) })
 	t.Run("arena", func(t *testing.T) {
 		a, err := arena.New(typedHeap(t, offheap.Config{}), arena.Config{})
 		require.NoError(t, err)

@@ -147,7 +147,7 @@ func (b *Buffer) Shrink() error {
 	if err == nil {
 		b.settle(fresh, nil)
 	}
-	return err
+	return b.extent.outcome(err)
 }
 
 // Close frees the Buffer's memory and ends its use. If a WriteTo is under way, the
@@ -210,7 +210,7 @@ func (b *Buffer) makeRoom(n int, tail []byte) error {
 			b.settle(fresh, tail)
 			return nil
 		} else if !fits {
-			return err
+			return b.extent.outcome(err)
 		}
 	}
 	b.slide(tail)

@@ -115,7 +115,7 @@ func (m *BytesMap) Set(key, value []byte) error {
 	if m.views != nil && err == nil {
 		m.endViews()
 	}
-	return err
+	return m.source.outcome(err)
 }
 
 func (m *BytesMap) set(key, value []byte) error {
@@ -213,7 +213,7 @@ func (m *BytesMap) sweep() {
 	if m.peak = max(m.peak, m.index.len+1); m.unswept == 0 && m.index.len < m.peak/2 {
 		m.peak, m.unswept = m.index.len, positions
 	}
-	if m.unswept == 0 || m.source.heap == nil || m.store.watched || m.index.len == 0 {
+	if m.unswept == 0 || !m.source.compacts() || m.store.watched || m.index.len == 0 {
 		return
 	}
 	g, next := m.index.groupAt(positions - m.unswept)

@@ -63,7 +63,7 @@ func (t *table[K, V]) merge(i int, most int32) bool {
 	if t.deepest == 0 {
 		t.setDepth(t.depth - 1)
 	}
-	if t.source.heap != nil {
+	if t.source.compacts() {
 		t.unswept = 2 * len(t.directory) // the first round leaves some slabs sparser
 	}
 	t.source.free(other.block())

@@ -19,6 +19,10 @@
 // A container that is given an [offheap.Cache] uses the Cache's heap. So it may
 // outlive the Cache, or move to another goroutine.
 //
+// One on an [offheap.Account] is charged for its blocks, spare capacity included. A block
+// that moves is charged twice meanwhile. Only a call that fails counts as a refusal, and
+// none waits. The account's GiveWay must not use a container that is allocating.
+//
 // One on an arena must be closed or forgotten before the arena is reset. Only a
 // Buffer's Close, which does not use the arena, may come during the reset or after it.
 // A container keeps the blocks that it would have freed and uses them again, so that
@@ -42,8 +46,8 @@
 //
 // On a heap at debug level Full or Guard, a change moves whatever has been viewed,
 // so the heap finds a stale view as it does any use after free. It does not after
-// a mere read from a Buffer, or on an arena. A container that has copied 64 MiB for
-// this moves blocks of over 4 KiB only now and then.
+// a mere read from a Buffer, on an arena, or on an account with no room for a copy.
+// A container that has copied 64 MiB for this moves blocks of over 4 KiB only now and then.
 //
 // # Concurrency
 //

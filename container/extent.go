@@ -75,7 +75,8 @@ func (e *extent) grow(g growth) (fresh []byte, err error) {
 		return nil, nil
 	}
 	fresh, err = e.alloc(g.want, g.size)
-	if !errors.Is(err, offheap.ErrExhausted) || e.wasInjected(g.want*g.size) {
+	_, overLimit := errors.AsType[*offheap.LimitError](err)
+	if !errors.Is(err, offheap.ErrExhausted) || !overLimit && e.wasInjected(g.want*g.size) {
 		return fresh, err
 	}
 	for count := range g.steps {
@@ -88,7 +89,19 @@ func (e *extent) grow(g growth) (fresh []byte, err error) {
 			}
 		}
 	}
+	if overLimit && e.account != nil {
+		return e.growByAsking(g)
+	}
 	return nil, err
+}
+
+// growByAsking is the last step on an account, whose callbacks have not been asked for as little as g needs.
+func (e *extent) growByAsking(g growth) (fresh []byte, err error) {
+	need := g.need * g.size
+	if !g.mustMove && need > len(e.block) && e.makeRoom(need-len(e.block)) && e.resize(need) {
+		return nil, nil
+	}
+	return e.alloc(need, 1)
 }
 
 // prefersResize reports whether to try resizing before a new block, not only after.
@@ -98,7 +111,7 @@ func (e *extent) prefersResize() bool { return e.recycler != nil || len(e.block)
 // it in Stats.Failed again, unless the container has already fallen back.
 func (e *extent) tryAlloc(n int) ([]byte, error) {
 	if e.heap != nil && e.heap.Contains(e.block) {
-		return e.heap.TryAlloc(n)
+		return e.engine.TryAlloc(n)
 	}
 	return e.alloc(n, 1)
 }
@@ -109,7 +122,7 @@ func (e *extent) wasInjected(n int) bool {
 	if !e.watched() {
 		return false
 	}
-	block, err := e.heap.TryAlloc(n)
+	block, err := e.engine.TryAlloc(n)
 	e.free(block)
 	return err == nil
 }
@@ -119,8 +132,8 @@ func (e *extent) shrink(n int) (fresh []byte, err error) {
 	if e.prefersResize() && e.resize(n) {
 		return nil, nil
 	}
-	if fresh, err = e.alloc(n, 1); err != nil && e.heap != nil && e.pins == 0 {
-		if block, ok := e.heap.Shrink(e.block, n); ok {
+	if fresh, err = e.allocSmaller(n, 1); err != nil && e.engine != nil && e.pins == 0 {
+		if block, ok := e.engine.Shrink(e.block, n); ok {
 			e.block = block
 			return nil, nil
 		}
@@ -134,10 +147,10 @@ func (e *extent) resize(n int) bool {
 	case e.recycler != nil && n <= cap(e.block):
 		e.block = e.block[:n]
 		return true
-	case e.heap == nil || e.block == nil || e.pins > 0:
+	case e.engine == nil || e.block == nil || e.pins > 0:
 		return false
 	}
-	block, ok := e.heap.Resize(e.block, n)
+	block, ok := e.engine.Resize(e.block, n)
 	if ok {
 		e.block = block
 	}

@@ -26,6 +26,13 @@ func newHeap(t *testing.T, cfg offheap.Config) *offheap.Heap {
 	return h
 }
 
+// newAccount returns an account that must be empty when the test ends.
+func newAccount(t *testing.T, h *offheap.Heap, cfg offheap.AccountConfig) *offheap.Account {
+	a := offheap.Must(h.NewAccount(cfg))
+	t.Cleanup(func() { require.NoError(t, a.Close()) })
+	return a
+}
+
 func entry(i int) (key, value []byte) {
 	key = binary.AppendUvarint(nil, uint64(i))
 	return key, bytes.Repeat(key, i%150)
@@ -78,6 +85,11 @@ func TestOnEveryAllocator(t *testing.T) {
 		useAll(t, c)
 		require.NoError(t, c.Close())
 	})
+	for name, cfg := range map[string]offheap.Config{
+		"account": {}, "account/debug": {Debug: debug.Config{Level: debug.Full}}, "account/fallback": {Limit: 256 << 10},
+	} {
+		t.Run(name, func(t *testing.T) { useAll(t, newAccount(t, newHeap(t, cfg), offheap.AccountConfig{})) })
+	}
 	t.Run("arena", func(t *testing.T) {
 		a, err := arena.New(newHeap(t, offheap.Config{}), arena.Config{})
 		require.NoError(t, err)

@@ -65,7 +65,7 @@ func (m *Map[K, V]) Set(key K, value V) error {
 		entry.key, entry.value = key, value
 	}
 	m.source.change.end()
-	return err
+	return m.source.outcome(err)
 }
 
 // Delete removes key, and reports whether it was present. The Map gives memory

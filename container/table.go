@@ -187,7 +187,11 @@ func (t *table[K, V]) fullGroups() uint16 {
 }
 
 func (t *table[K, V]) newSegment(groups uint16, depth uint8) (segment[K, V], error) {
-	block, err := t.source.alloc(int(groups), mem.SizeOf[group[K, V]]())
+	alloc := t.source.alloc
+	if t.directory != nil && groups < t.directory[0].groups {
+		alloc = t.source.allocSmaller
+	}
+	block, err := alloc(int(groups), mem.SizeOf[group[K, V]]())
 	if err != nil {
 		return segment[K, V]{}, err
 	}

@@ -278,7 +278,7 @@ func (v *Vector[T]) makeRoom(n, i int, values []T) (moved bool, err error) {
 	}
 	fresh, err := v.extent.grow(growth{need: v.len + n, want: max(want, minBlockBytes/size), size: size})
 	if err != nil {
-		return false, err
+		return false, v.extent.outcome(err)
 	}
 	if fresh == nil {
 		v.use(v.extent.block)
