@@ -35,6 +35,13 @@ func newHeap(t *testing.T, cfg offheap.Config) *heap {
 	return h
 }
 
+// newAccount returns an account that must be empty when the test ends.
+func (h *heap) newAccount(t *testing.T, cfg offheap.AccountConfig) *offheap.Account {
+	a := offheap.Must(h.NewAccount(cfg))
+	t.Cleanup(func() { assert.NoError(t, a.Close()) })
+	return a
+}
+
 // takeFault requires that exactly one fault, matching want, was raised since the
 // last call.
 func (h *heap) takeFault(t *testing.T, want error) {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/debug"
+	"github.com/offheap/offheap/internal/account"
 	"github.com/offheap/offheap/internal/bridge"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/slab"
@@ -22,26 +23,46 @@ const arrowAlign = 64
 // slices read from an array point into its buffers: clone those that outlive it.
 type ArrowAllocator struct {
 	heap       *offheap.Heap
+	from       engine
+	account    *account.Account // from, if that is an account
 	goFallback bool
+}
+
+// An engine is that of a heap or of an account.
+type engine interface {
+	offheap.Allocator
+	AllocAligned(n, align int) ([]byte, error)
+	Resize(b []byte, n int) ([]byte, bool)
+	Shrink(b []byte, n int) ([]byte, bool)
 }
 
 // Arrow returns an Arrow allocator that takes its memory from h, and panics if h
 // refuses. Arrow's stream reader turns that into an error, but package compute
 // and a concurrent IPC writer allocate on goroutines of their own, where nobody
 // can recover. If h can refuse, use [ArrowAllocator.WithGoFallback] for those.
-func Arrow(h *offheap.Heap) *ArrowAllocator { return &ArrowAllocator{heap: h} }
+func Arrow(h *offheap.Heap) *ArrowAllocator { return &ArrowAllocator{heap: h, from: bridge.Heap(h)} }
 
-// WithGoFallback returns an allocator like a, which uses the Go heap when its heap
-// refuses any but an absurd size. Such buffers are the collector's, so no limit of
-// the heap bounds them. Each allocator can free the other's buffers.
+// ArrowOn is like [Arrow], and charges each buffer's size to a. A buffer that moves is
+// charged twice meanwhile. It never waits: if a has no room, it panics with an error that
+// wraps an [*offheap.LimitError]. Only an allocator of the same account can free its buffers.
+func ArrowOn(a *offheap.Account) *ArrowAllocator {
+	from := bridge.Account(a)
+	return &ArrowAllocator{heap: bridge.Wrap(from.Heap()), from: from, account: from}
+}
+
+// WithGoFallback returns an allocator like a, which uses the Go heap when its heap or
+// account refuses any but an absurd size. Such buffers are the collector's, so no
+// limit of either bounds them. Each allocator can free the other's buffers.
 func (a *ArrowAllocator) WithGoFallback() *ArrowAllocator {
-	return &ArrowAllocator{heap: a.heap, goFallback: true}
+	lenient := *a
+	lenient.goFallback = true
+	return &lenient
 }
 
 // Allocate returns size zeroed bytes, 64-byte aligned, with len == cap. If it
 // cannot, it panics with an error that wraps the heap's.
 func (a *ArrowAllocator) Allocate(size int) []byte {
-	b, err := a.heap.AllocAligned(size, arrowAlign)
+	b, err := a.from.AllocAligned(size, arrowAlign)
 	switch {
 	case err == nil:
 		return track(a.heap, b)
@@ -58,13 +79,17 @@ func (a *ArrowAllocator) Allocate(size int) []byte {
 //
 // It resizes in place where it can. A large buffer that grows takes up to an eighth
 // more than it asked for, so that many small steps cost time linear in its size.
+// An account is not charged for that.
 // A buffer that a debug level watches moves at every step. One of the heap's that
 // shrinks and has nowhere to move stays where it is.
 func (a *ArrowAllocator) Reallocate(size int, b []byte) []byte {
 	room := a.roomFor(size, b)
 	if mem.Addr(b)%arrowAlign == 0 {
 		for _, n := range [...]int{room, size} {
-			if block, ok := bridge.Heap(a.heap).Resize(b, n); ok {
+			if a.account != nil && n > size {
+				continue // it would be cut again
+			}
+			if block, ok := a.from.Resize(b, n); ok {
 				clear(block[min(len(b), size):size])
 				return block[:size:size]
 			}
@@ -72,7 +97,7 @@ func (a *ArrowAllocator) Reallocate(size int, b []byte) []byte {
 		// Builders trim every array that they finish, mostly by too little to be
 		// worth a copy. But a static pool needs a large block back in its class.
 		if len(b)/2 < size && size <= len(b) && (size <= slab.MaxSize || !bridge.Heap(a.heap).Static()) {
-			return b[:size:size]
+			return a.cut(b, size)
 		}
 	}
 	moved, stayed := a.nextBlock(size, room, b)
@@ -109,18 +134,34 @@ func (a *ArrowAllocator) nextBlock(size, room int, b []byte) (block []byte, stay
 	if room == size && !shrinks {
 		return a.Allocate(size), false
 	}
-	block, err := a.heap.AllocAligned(room, arrowAlign)
+	block, err := a.allocSpare(room)
 	if err == nil {
-		return track(a.heap, block)[:size:size], false
+		return a.cut(track(a.heap, block), size), false
 	}
 	if shrinks {
-		if block, ok := bridge.Heap(a.heap).Shrink(b, size); ok {
+		if block, ok := a.from.Shrink(b, size); ok {
 			return block[:size:size], true
 		}
 	}
 	return a.Allocate(size), false
 }
 
+// allocSpare asks for a block that Reallocate can do without, so an account counts no refusal.
+func (a *ArrowAllocator) allocSpare(n int) ([]byte, error) {
+	if a.account != nil {
+		return a.account.AllocSpare(n)
+	}
+	return a.from.AllocAligned(n, arrowAlign)
+}
+
+// cut returns the first size bytes of b. An account gets the rest back, which then lies free beside them.
+func (a *ArrowAllocator) cut(b []byte, size int) []byte {
+	if a.account != nil && size < len(b) {
+		a.account.Shrink(b, size) // fails only for a b that is not the account's
+	}
+	return b[:size:size]
+}
+
 // Free gives back the buffer that b is a prefix of. It ignores nil and foreign
 // slices.
-func (a *ArrowAllocator) Free(b []byte) { release(a.heap, b) }
+func (a *ArrowAllocator) Free(b []byte) { release(a.heap, a.from, b) }

@@ -3,6 +3,7 @@ package adapt_test
 import (
 	"bytes"
 	"math/rand/v2"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -15,15 +16,23 @@ import (
 )
 
 func TestArrowReallocateAgainstAModel(t *testing.T) {
-	for name, cfg := range map[string]offheap.Config{"mapped": {}, "partly fallback": {Limit: tinyLimit}} {
+	for name, cfg := range map[string]offheap.Config{
+		"mapped": {}, "partly fallback": {Limit: tinyLimit},
+		"account": {}, "account, partly fallback": {Limit: tinyLimit}, "account, full": {Debug: debug.Config{Level: debug.Full}},
+		"account, sampled": {Debug: debug.Config{Level: debug.Sampled, SampleBytes: 64 << 10}},
+	} {
 		t.Run(name, func(t *testing.T) {
 			h := newHeap(t, cfg)
-			a := adapt.Arrow(h.Heap)
+			a, account, charged := adapt.Arrow(h.Heap), h.newAccount(t, offheap.AccountConfig{}), 0
+			if strings.HasPrefix(name, "account") {
+				a, charged = adapt.ArrowOn(account), 1
+			}
 			rng := rand.New(rand.NewPCG(1, 2))
 			var b, model []byte
 			for i := range 500 {
 				size := rng.IntN(1 << rng.IntN(22))
 				b = a.Reallocate(size, b)
+				require.EqualValues(t, charged*size, account.Used())
 				model = append(model, make([]byte, max(size-len(model), 0))...)[:size]
 				require.True(t, bytes.Equal(model, b), "step %d", i)
 				require.Equal(t, size, cap(b))
@@ -34,7 +43,7 @@ func TestArrowReallocateAgainstAModel(t *testing.T) {
 				copy(model, bytes.Repeat([]byte{byte(i) | 1}, size))
 				copy(b, model)
 			}
-			a.Free(b)
+			a.Free(b[:len(b)/2])
 			assert.Equal(t, cfg.Limit > 0, h.Stats().Fallbacks > 0)
 		})
 	}
@@ -234,4 +243,53 @@ func TestShrunkArrowBuffersFitTheSuggestedPool(t *testing.T) {
 		return h.Stats()
 	}
 	work(offheap.Config{Prealloc: work(offheap.Config{}).SuggestPrealloc(0), NoFallback: true})
+}
+
+func TestArrowAtAnAccountsLimit(t *testing.T) {
+	h := newHeap(t, offheap.Config{})
+	account := h.newAccount(t, offheap.AccountConfig{Limit: 4096})
+	a := adapt.ArrowOn(account)
+	b := a.Reallocate(64, a.Allocate(4096))
+	assert.EqualValues(t, 64, account.Used())
+	assert.Zero(t, account.Stats().Refusals)
+
+	assert.ErrorAs(t, panicError(func() { a.Reallocate(1<<20+1, b) }), new(*offheap.LimitError))
+	assert.EqualValues(t, 1, account.Stats().Refusals)
+	b = a.WithGoFallback().Reallocate(1<<20, b)
+	assert.Zero(t, account.Used())
+	b = a.Reallocate(100, b)
+	assert.EqualValues(t, 100, account.Used())
+	adapt.ArrowOn(account).Free(b)
+}
+
+func TestArrowKeepsABufferThatAnotherAccountFrees(t *testing.T) {
+	h := newHeap(t, offheap.Config{Limit: tinyLimit})
+	account := h.newAccount(t, offheap.AccountConfig{})
+	for _, size := range []int{64, tooBig} {
+		b := adapt.ArrowOn(account).Allocate(size)
+		for _, other := range []*adapt.ArrowAllocator{adapt.Arrow(h.Heap), adapt.ArrowOn(h.newAccount(t, offheap.AccountConfig{}))} {
+			other.Free(b) //offheapvet:ignore refused each time
+			h.takeFault(t, offheap.ErrInvalidFree)
+		}
+		adapt.ArrowOn(account).Free(b) //offheapvet:ignore the first that succeeds
+		assert.Zero(t, account.Used())
+	}
+}
+
+func TestArrowBuffersOnAnAccountSeldomMoveInSmallSteps(t *testing.T) {
+	const step, last = 4096, 8 << 20
+	h := newHeap(t, offheap.Config{Debug: debug.Config{Level: debug.Off}})
+	a := adapt.ArrowOn(h.newAccount(t, offheap.AccountConfig{}))
+	var buffers [2][]byte // each is in the other's way
+	copied := 0
+	for size := step; size <= last; size += step {
+		for i, old := range buffers {
+			if buffers[i] = a.Reallocate(size, old); mem.Addr(buffers[i]) != mem.Addr(old) {
+				copied += size - step
+			}
+		}
+	}
+	assert.Less(t, copied/len(buffers), 20*last)
+	a.Free(buffers[0])
+	a.Free(buffers[1])
 }

@@ -9,7 +9,7 @@
 // the sizes, and a panic would take a connection or the process with it.
 // [ArrowAllocator] panics with the heap's error, because Arrow's sizes come from
 // data and the limit may be all that bounds them; [ArrowAllocator.WithGoFallback]
-// makes it use the Go heap too.
+// makes it use the Go heap too. The same holds when the account of [ArrowOn] refuses.
 //
 // Foreign slices. The libraries hand back slices that came from elsewhere.
 // Those are left to the collector, and are not faults.

@@ -15,6 +15,12 @@ import (
 // called. The temporary files of a multipart form that next parses are removed
 // when it returns.
 //
+// To cap each request and have it wait for room, give the pool's arenas a Capacity and an
+// Account. A request then waits, holding no memory, until its whole Capacity can be charged,
+// and no other request can take that from it. It gets a 503 if its context ends first, after
+// the pool's MaxWait, or if the account has too many waiters. Set MaxWait: an HTTP/1 server
+// does not notice that a client has gone while the request's body is unread.
+//
 // Nothing in the arena may be used after next has returned. In particular:
 //
 //   - A goroutine that the handler does not wait for must be given copies.
@@ -28,7 +34,7 @@ import (
 // An arena is not safe for concurrent use.
 func WithArena(pool *arena.Pool, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		a, err := pool.Get()
+		a, err := pool.GetWait(r.Context())
 		if err != nil {
 			http.Error(w, "no memory is available for this request", http.StatusServiceUnavailable)
 			return

@@ -11,6 +11,7 @@ import (
 	"runtime"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -142,4 +143,33 @@ func TestAFormParsedFurtherOutKeepsItsFiles(t *testing.T) {
 	adapt.WithArena(newArenas(t), http.NotFoundHandler()).ServeHTTP(httptest.NewRecorder(), r)
 	assert.Equal(t, 1, tempFiles())
 	assert.NoError(t, r.MultipartForm.RemoveAll())
+}
+
+func TestRequestsWaitForTheirArenas(t *testing.T) {
+	h := newHeap(t, offheap.Config{})
+	account := h.newAccount(t, offheap.AccountConfig{Limit: 4096, MaxWaiters: 1})
+	newPool := func(maxWait time.Duration) *arena.Pool {
+		pool := offheap.Must(arena.NewPool(h.Heap, arena.PoolConfig{Arena: arena.Config{Account: account, Capacity: 4096}, MaxWait: maxWait}))
+		t.Cleanup(func() { assert.NoError(t, pool.Close()) })
+		return pool
+	}
+	patient, hasty := newPool(0), newPool(time.Millisecond)
+	status := func(ctx context.Context, pool *arena.Pool) int {
+		return serve(ctx, pool, func(_ http.ResponseWriter, r *http.Request) {
+			assert.Equal(t, 4096, adapt.ArenaFrom(r.Context()).Remaining())
+		}).Code
+	}
+
+	var wg sync.WaitGroup
+	serve(t.Context(), patient, func(http.ResponseWriter, *http.Request) {
+		assert.Equal(t, http.StatusServiceUnavailable, status(t.Context(), hasty), "after MaxWait")
+		brief, cancel := context.WithTimeout(t.Context(), time.Millisecond)
+		defer cancel()
+		assert.Equal(t, http.StatusServiceUnavailable, status(brief, patient), "when its context ends")
+
+		wg.Go(func() { assert.Equal(t, http.StatusOK, status(t.Context(), patient)) })
+		require.Eventually(t, func() bool { return account.Stats().Waiters == 1 }, 10*time.Second, time.Millisecond)
+		assert.Equal(t, http.StatusServiceUnavailable, status(t.Context(), patient), "one waiter too many")
+	})
+	wg.Wait()
 }

@@ -43,4 +43,4 @@ func (p *ProxyPool) Get() []byte {
 }
 
 // Put gives back a buffer from Get. It ignores foreign slices.
-func (p *ProxyPool) Put(b []byte) { release(p.heap, b) }
+func (p *ProxyPool) Put(b []byte) { release(p.heap, p.heap, b) }

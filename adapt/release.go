@@ -1,9 +1,12 @@
 package adapt
 
 import (
+	"errors"
 	"sync"
 
 	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/internal/bridge"
+	"github.com/offheap/offheap/internal/core"
 	"github.com/offheap/offheap/internal/mem"
 )
 
@@ -16,27 +19,31 @@ var fallbacks sync.Map
 // A fallback names a block on the Go heap. Its heap keeps it alive until it is
 // freed, so no foreign slice can have the same address.
 type fallback struct {
-	heap *offheap.Heap
+	heap *core.Heap
 	addr uintptr
 }
 
 // track makes b, a new block of h, known to release.
 func track(h *offheap.Heap, b []byte) []byte {
 	if cap(b) > 0 && !h.Contains(b) {
-		fallbacks.Store(fallback{h, mem.Addr(b)}, struct{}{})
+		fallbacks.Store(fallback{bridge.Heap(h), mem.Addr(b)}, struct{}{})
 	}
 	return b
 }
 
-// release frees b unless it is foreign to h.
-func release(h *offheap.Heap, b []byte) {
+// release frees b through from, which is h or an account of it, unless b is foreign to h.
+func release(h *offheap.Heap, from offheap.Allocator, b []byte) {
 	if cap(b) == 0 {
 		return
 	}
-	if !h.Contains(b) {
-		if _, ours := fallbacks.LoadAndDelete(fallback{h, mem.Addr(b)}); !ours {
-			return
-		}
+	if h.Contains(b) {
+		_ = from.Free(b) // the heap counts and reports a refusal
+		return
 	}
-	_ = h.Free(b) // the heap counts and reports a refusal
+	if _, ours := fallbacks.LoadAndDelete(fallback{bridge.Heap(h), mem.Addr(b)}); !ours {
+		return
+	}
+	if err := from.Free(b); errors.Is(err, offheap.ErrInvalidFree) || errors.Is(err, offheap.ErrClosed) {
+		track(h, b) // it is another account's, and still live
+	}
 }
