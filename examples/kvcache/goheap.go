@@ -1,9 +1,9 @@
 package main
 
 import (
-	"context"
 	"encoding/binary"
 	"hash/maphash"
+	"io"
 	"math/rand/v2"
 	"net/http"
 	"strings"
@@ -83,7 +83,7 @@ func (g *goHeap) view(key string, f func(value []byte)) bool {
 }
 
 func (g *goHeap) put(key string, value []byte) error {
-	e := entry(append(value, make([]byte, stampSize)...)) // buffer left room
+	e := entry(append(value, make([]byte, stampSize)...)) // receive left room
 	e.touch(g.clock.Add(1))
 	s := g.lock(key)
 	if old, replacing := s.entries[key]; replacing {
@@ -151,10 +151,19 @@ func (g *goHeap) sample(s *shard, oldest *candidate) (seen int) {
 
 func (g *goHeap) usage() usage { return usage{g.entries.Load(), g.used.Load(), g.evictions.Load()} }
 
-func (*goHeap) buffer(_ context.Context, n int) ([]byte, error) {
-	return make([]byte, n, n+stampSize), nil
+func (g *goHeap) receive(w http.ResponseWriter, r *http.Request, key string, limit int64) (err error) {
+	var value []byte
+	if n := r.ContentLength; n < 0 { // chunked
+		value, err = io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
+	} else {
+		value = make([]byte, n, n+stampSize)
+		_, err = io.ReadFull(r.Body, value)
+	}
+	if err != nil {
+		return err
+	}
+	return g.put(key, value)
 }
 
-func (*goHeap) wrap(next http.Handler) http.Handler          { return next }
 func (*goHeap) expose(*http.ServeMux, prometheus.Registerer) {}
 func (*goHeap) close() error                                 { return nil }

@@ -1,8 +1,8 @@
 package main
 
 import (
+	"context"
 	"errors"
-	"io"
 	"net/http"
 	"strconv"
 
@@ -22,7 +22,7 @@ func newHandler(s store, maxValue int64) http.Handler {
 	a := api{s, maxValue}
 	mux := http.NewServeMux()
 	mux.Handle("GET /kv/{key...}", keyed(a.get))
-	mux.Handle("PUT /kv/{key...}", s.wrap(keyed(a.put)))
+	mux.Handle("PUT /kv/{key...}", keyed(a.put))
 	mux.Handle("DELETE /kv/{key...}", keyed(a.delete))
 
 	metrics := newMetrics(s)
@@ -58,11 +58,11 @@ func (a api) get(w http.ResponseWriter, _ *http.Request, key string) {
 }
 
 func (a api) put(w http.ResponseWriter, r *http.Request, key string) {
-	value, err := a.readValue(w, r)
-	if err == nil {
-		err = a.store.put(key, value)
+	if r.ContentLength > a.maxValue {
+		fail(w, &http.MaxBytesError{Limit: a.maxValue})
+		return
 	}
-	if err != nil {
+	if err := a.store.receive(w, r, key, a.maxValue); err != nil {
 		fail(w, err)
 		return
 	}
@@ -77,26 +77,10 @@ func (a api) delete(w http.ResponseWriter, _ *http.Request, key string) {
 	w.WriteHeader(http.StatusNoContent)
 }
 
-// readValue reads r's body.
-func (a api) readValue(w http.ResponseWriter, r *http.Request) ([]byte, error) {
-	if r.ContentLength > a.maxValue {
-		return nil, &http.MaxBytesError{Limit: a.maxValue}
-	}
-	if r.ContentLength < 0 { // chunked
-		return io.ReadAll(http.MaxBytesReader(w, r.Body, a.maxValue))
-	}
-	value, err := a.store.buffer(r.Context(), int(r.ContentLength))
-	if err != nil {
-		return nil, err
-	}
-	_, err = io.ReadFull(r.Body, value)
-	return value, err
-}
-
 func fail(w http.ResponseWriter, err error) {
 	if tooLarge, ok := errors.AsType[*http.MaxBytesError](err); ok {
 		http.Error(w, "the value is over "+strconv.FormatInt(tooLarge.Limit, 10)+" bytes", http.StatusRequestEntityTooLarge)
-	} else if errors.Is(err, offheap.ErrExhausted) {
+	} else if errors.Is(err, offheap.ErrExhausted) || errors.Is(err, context.DeadlineExceeded) {
 		http.Error(w, "out of memory; try again", http.StatusServiceUnavailable)
 	} else {
 		http.Error(w, "reading the value: "+err.Error(), http.StatusBadRequest)

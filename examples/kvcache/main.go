@@ -23,12 +23,9 @@ import (
 
 const (
 	headerTimeout  = 5 * time.Second
-	requestTimeout = 10 * time.Second // to read a request, and again to answer it
+	requestTimeout = 10 * time.Second
 	idleTimeout    = time.Minute
 	maxHeaderBytes = 16 << 10
-
-	// shutdownTimeout outlasts any request, so that handlers end before their memory does.
-	shutdownTimeout = 3 * requestTimeout
 )
 
 func main() {
@@ -66,8 +63,8 @@ func run(ctx context.Context, cfg config, out io.Writer) error {
 	server := &http.Server{
 		Handler:           newHandler(s, cfg.maxValue),
 		ReadHeaderTimeout: headerTimeout,
-		ReadTimeout:       requestTimeout,
-		WriteTimeout:      requestTimeout,
+		ReadTimeout:       cfg.timeout,
+		WriteTimeout:      cfg.timeout,
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    maxHeaderBytes,
 	}
@@ -79,7 +76,8 @@ func run(ctx context.Context, cfg config, out io.Writer) error {
 	case <-ctx.Done():
 	}
 
-	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownTimeout)
+	// This outlasts any request, so that handlers end before their memory does.
+	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), cfg.bodyWait+3*cfg.timeout)
 	defer cancel()
 	if stuck := server.Shutdown(grace); stuck != nil {
 		return errors.Join(err, fmt.Errorf("requests still running at shutdown: %w", stuck))

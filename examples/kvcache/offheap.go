@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"log/slog"
 	"math"
@@ -15,8 +14,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/offheap/offheap"
-	"github.com/offheap/offheap/adapt"
-	"github.com/offheap/offheap/arena"
 	"github.com/offheap/offheap/debug"
 	"github.com/offheap/offheap/kv"
 	"github.com/offheap/offheap/observe"
@@ -28,35 +25,35 @@ const (
 	// This lets it grow to about 64 MiB between collections.
 	gcPercent = 1600
 
-	// requestReserve is the part of the heap's limit that is meant for request
-	// buffers and partly filled pages.
-	requestReserve = 128 << 20
+	// slack is the part of the heap's limit that is meant for partly filled pages.
+	slack = 48 << 20
 )
 
-// offHeap keeps entries in a kv.Cache, and request buffers in an arena per request.
+// offHeap keeps entries in a kv.Cache, and request bodies in an account.
 type offHeap struct {
 	heap   *offheap.Heap
 	cache  *kv.Cache
-	arenas *arena.Pool
+	bodies bodies
 	ttl    time.Duration
 	undo   []func() error // for close, which calls them last to first
 }
 
 func newOffHeap(cfg config) (_ *offHeap, err error) {
-	m := &offHeap{ttl: cfg.ttl}
+	m := &offHeap{ttl: cfg.ttl, bodies: bodies{wait: cfg.bodyWait, timeout: cfg.timeout}}
 	defer func() {
 		if err != nil {
 			err = errors.Join(err, m.close())
 		}
 	}()
-	if m.heap, err = newHeap(cfg.capacity); err != nil {
+	if m.heap, err = newHeap(cfg.capacity + cfg.bodyLimit); err != nil {
 		return nil, err
 	}
 	m.undo = append(m.undo, m.heap.Close)
-	if m.arenas, err = arena.NewPool(m.heap, arena.PoolConfig{}); err != nil {
+	m.bodies.account, err = m.heap.NewAccount(offheap.AccountConfig{Name: "bodies", Limit: cfg.bodyLimit, MaxWaiters: maxWaiters})
+	if err != nil {
 		return nil, err
 	}
-	m.undo = append(m.undo, m.arenas.Close)
+	m.undo = append(m.undo, m.bodies.account.Close)
 	if m.cache, err = kv.New(m.heap, kv.Config{MaxBytes: cfg.capacity, MaxValueBytes: cfg.maxValue}); err != nil {
 		return nil, err
 	}
@@ -73,9 +70,10 @@ func newOffHeap(cfg config) (_ *offHeap, err error) {
 	return m, nil
 }
 
-func newHeap(capacity int64) (*offheap.Heap, error) {
+// newHeap returns a heap with room for that many bytes of blocks.
+func newHeap(bytes int64) (*offheap.Heap, error) {
 	cfg := offheap.Config{
-		Limit:      capacity + capacity/4 + requestReserve,
+		Limit:      bytes + bytes/4 + slack,
 		NoFallback: true, // a request that finds no memory gets a 503
 		OnFault:    func(err error) { slog.Error("memory misuse", "err", err) },
 	}
@@ -122,10 +120,8 @@ func (m *offHeap) usage() usage {
 	return usage{s.Entries, s.Bytes, s.Evictions}
 }
 
-func (m *offHeap) wrap(next http.Handler) http.Handler { return adapt.WithArena(m.arenas, next) }
-
-func (m *offHeap) buffer(ctx context.Context, n int) ([]byte, error) {
-	return adapt.ArenaFrom(ctx).AllocRaw(n)
+func (m *offHeap) receive(w http.ResponseWriter, r *http.Request, key string, limit int64) error {
+	return m.bodies.read(w, r, limit, func(value []byte) error { return m.put(key, value) })
 }
 
 func (m *offHeap) expose(mux *http.ServeMux, metrics prometheus.Registerer) {

@@ -34,6 +34,11 @@ func start(t *testing.T, args ...string) *running {
 	t.Helper()
 	cfg, err := parseFlags(append(args, "-addr=127.0.0.1:0"), t.Output())
 	require.NoError(t, err)
+	return startWith(t, cfg)
+}
+
+func startWith(t *testing.T, cfg config) *running {
+	t.Helper()
 	ctx, stop := context.WithCancel(context.WithoutCancel(t.Context()))
 	s := &running{t: t, client: &http.Client{Transport: new(http.Transport)}, stop: stop}
 	out, printed := io.Pipe()
@@ -47,7 +52,7 @@ func start(t *testing.T, args ...string) *running {
 		stop()
 		assert.NoError(t, <-done)
 	})
-	_, err = fmt.Fscanf(bufio.NewReader(out), "listening on %s\n", &s.url)
+	_, err := fmt.Fscanf(bufio.NewReader(out), "listening on %s\n", &s.url)
 	require.NoError(t, err)
 	return s
 }
@@ -85,17 +90,23 @@ func (s *running) putChunked(path, value string) int {
 
 // beginPut sends the head of a PUT, and returns once the handler is reading its body.
 func (s *running) beginPut(path string, length int) (conn *net.TCPConn, status func() int) {
+	conn, status = s.announcePut(path, fmt.Sprint("Content-Length: ", length))
+	require.Equal(s.t, http.StatusContinue, status())
+	return conn, status
+}
+
+// announcePut sends the head of a PUT. The first status is 100 if the handler starts to read.
+func (s *running) announcePut(path, framing string) (conn *net.TCPConn, status func() int) {
 	c, err := net.Dial("tcp", strings.TrimPrefix(s.url, "http://"))
 	require.NoError(s.t, err)
 	s.t.Cleanup(func() { c.Close() })
-	fmt.Fprintf(c, "PUT %s HTTP/1.1\r\nHost: test\r\nExpect: 100-continue\r\nContent-Length: %d\r\n\r\n", path, length)
+	fmt.Fprintf(c, "PUT %s HTTP/1.1\r\nHost: test\r\nExpect: 100-continue\r\n%s\r\n\r\n", path, framing)
 	replies := bufio.NewReader(c)
 	status = func() int {
 		resp, err := http.ReadResponse(replies, nil)
 		require.NoError(s.t, err)
 		return resp.StatusCode
 	}
-	require.Equal(s.t, http.StatusContinue, status())
 	return c.(*net.TCPConn), status
 }
 
@@ -134,6 +145,12 @@ func TestBadRequestsLoseNothing(t *testing.T) {
 
 		conn, status := s.beginPut("/kv/k", 100)
 		fmt.Fprint(conn, "cut short")
+		require.NoError(t, conn.CloseWrite())
+		assert.Equal(t, http.StatusBadRequest, status())
+
+		conn, status = s.announcePut("/kv/k", "Transfer-Encoding: chunked")
+		require.Equal(t, http.StatusContinue, status())
+		fmt.Fprint(conn, "3\r\ncut\r\n")
 		require.NoError(t, conn.CloseWrite())
 		assert.Equal(t, http.StatusBadRequest, status())
 
@@ -193,15 +210,23 @@ func TestMetricsProfileAndPage(t *testing.T) {
 func TestFlags(t *testing.T) {
 	cfg, err := parseFlags(nil, t.Output())
 	require.NoError(t, err)
-	assert.Equal(t, config{addr: "127.0.0.1:8080", mode: offHeapMode, capacity: 1 << 30, maxValue: 1 << 20}, cfg)
+	assert.Equal(t, config{
+		addr: "127.0.0.1:8080", mode: offHeapMode, capacity: 1 << 30, maxValue: 1 << 20,
+		bodyLimit: 64 << 20, bodyWait: 15 * time.Second, timeout: 10 * time.Second,
+	}, cfg)
 
-	for _, bad := range []string{"stray", "-mode=disk", "-capacity=0", "-capacity=1", "-capacity=9999999999999", "-max-value=0", "-preload=-1", "-ttl=-1s"} {
+	for _, bad := range []string{
+		"stray", "-mode=disk", "-capacity=0", "-capacity=1", "-capacity=9999999999999", "-max-value=0", "-preload=-1", "-ttl=-1s",
+		"-body-limit=0", "-body-wait=0",
+	} {
 		var said strings.Builder
 		_, err := parseFlags([]string{bad}, &said)
 		assert.Error(t, err, bad)
 		name, _, _ := strings.Cut(bad, "=")
 		assert.Contains(t, said.String(), name)
 	}
+	_, err = parseFlags([]string{"-body-limit=1", "-max-value=1025"}, t.Output())
+	assert.ErrorContains(t, err, "at least -max-value")
 	_, err = parseFlags([]string{"-mode=goheap", "-ttl=1s"}, t.Output())
 	assert.ErrorContains(t, err, "need -mode=offheap")
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"net/http"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -17,10 +16,8 @@ type store interface {
 	delete(key string) (found bool)
 	usage() usage
 
-	// wrap gives the requests of next what buffer needs.
-	wrap(next http.Handler) http.Handler
-	// buffer returns n bytes for put, which last as long as the request.
-	buffer(ctx context.Context, n int) ([]byte, error)
+	// receive reads r's body, which is at most limit bytes long, and puts it under key.
+	receive(w http.ResponseWriter, r *http.Request, key string, limit int64) error
 
 	// expose adds the store's own metrics and pages.
 	expose(mux *http.ServeMux, metrics prometheus.Registerer)
