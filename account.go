@@ -27,7 +27,8 @@ type AccountConfig struct {
 	// fewer, or none.
 	//
 	// It runs on the goroutine that made the request, perhaps on several at once, so it must not take a
-	// lock that anyone holds while allocating. The library holds none.
+	// lock that anyone holds while allocating. The library holds none. It may free and allocate, but must
+	// not wait for room.
 	GiveWay func(bytes int64)
 }
 
@@ -73,8 +74,9 @@ func (a *Account) Alloc(n int) ([]byte, error) { return a.engine.Alloc(n) }
 func (a *Account) AllocRaw(n int) ([]byte, error) { return a.engine.AllocRaw(n) }
 
 // AllocWait is like [Account.Alloc], but waits for room until ctx ends. The error then matches both the
-// context's and [ErrExhausted]. It fails at once if ctx has ended already, if n is over a limit, or if
-// too many are waiting. It does not wait for the heap: if that refuses, so does AllocWait.
+// context's and [ErrExhausted]. It fails at once if n is over a limit or too many are waiting, and with
+// the context's error alone if that has ended already. It does not wait for the heap: if that refuses, so
+// does AllocWait.
 //
 // An account's waiters are served in the order in which they came, and its children take turns.
 //

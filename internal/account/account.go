@@ -50,6 +50,7 @@ type Account struct {
 	giverCount   atomic.Int64 // givers.len
 	newRefusals  atomic.Int64 // its own, which refusals lacks
 	reservations atomic.Int64
+	claimed      atomic.Int64 // room that requests are asking its givers for
 
 	// The family's lock guards these.
 	children     list[*Account]
@@ -71,6 +72,7 @@ type family struct {
 	top     *Account
 	waiters list[*waiter]
 	offers  atomic.Uint64  // counts calls of Giver.Offer
+	asking  atomic.Int32   // waiters that are asking callbacks
 	refused list[*Account] // those with newRefusals
 }
 

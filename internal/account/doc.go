@@ -9,7 +9,7 @@
 //  1. A fast path takes a block from the heap's cache and bytes from the counter's shard, under one
 //     pin. They are generated with the heap's, by go generate in package core.
 //  2. Any other request takes its bytes in take.go, and then its block in blocks.go. If some account
-//     has no room, the callbacks under that one are asked to give way.
+//     has no room, the callbacks under that one are asked to give way, and the room is kept: see kept.go.
 //  3. A request that may wait joins a line, in wait.go. While anyone waits for an account, the shards
 //     under it are shut, so that each free there takes a slow path and serves the line.
 //

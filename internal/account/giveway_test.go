@@ -1,25 +1,32 @@
 package account_test
 
 import (
+	"errors"
+	"sync"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/internal/bridge"
 )
 
 // A spare holds bytes that it gives up when it is asked.
 type spare struct {
 	*offheap.Reservation
-	asked []int64
+	asked  []int64
+	pinned bool // it gives nothing
 }
 
 func newSpare(t *testing.T, under parent, n int64) *spare {
 	s := new(spare)
 	s.Reservation = hold(t, openWith(t, under, offheap.AccountConfig{GiveWay: func(n int64) {
-		s.asked = append(s.asked, n)
-		assert.NoError(t, s.Shrink(min(n, s.Size())))
+		if s.asked = append(s.asked, n); !s.pinned {
+			assert.NoError(t, s.Shrink(min(n, s.Size())))
+		}
 	}}), n)
 	return s
 }
@@ -83,5 +90,77 @@ func TestCallbackThatAllocatesOrPanics(t *testing.T) {
 		require.Equal(t, "boom", <-panicked)
 		require.Zero(t, a.Stats().Waiters)
 		held.Release()
+	})
+}
+
+func TestRoomMadeForAWaiterAndARequestServesBoth(t *testing.T) {
+	inBubble(t, func(t *testing.T, h *offheap.Heap) {
+		top := open(t, h, "top", 100)
+		cache := newSpare(t, top, 80)
+		cache.pinned = true
+		waiting := ask(t, top, 30)
+		for range 2 { // they use up what may go ahead
+			hold(t, top, 15).Release()
+		}
+		require.Equal(t, "w", states(waiting))
+		cache.pinned = false
+		hold(t, top, 5)
+		require.Equal(t, "g", states(waiting))
+		require.EqualValues(t, 65, cache.Size())
+	})
+}
+
+// The callback stands for a slow one, beside which others go on allocating.
+func TestRoomThatIsMadeIsNotTakenByOthers(t *testing.T) {
+	top := open(t, newHeap(t, offheap.Config{}), "top", 100)
+	var cache *offheap.Account
+	var held *offheap.Reservation
+	var meanwhile func()
+	cache = openWith(t, top, offheap.AccountConfig{GiveWay: func(n int64) {
+		assert.NoError(t, held.Shrink(n))
+		if f := meanwhile; f != nil {
+			meanwhile = nil
+			var wg sync.WaitGroup
+			wg.Go(f)
+			wg.Wait()
+		}
+	}})
+	held = hold(t, cache, 100)
+	for range 20 { // so that the fast paths are in use
+		require.NoError(t, errors.Join(held.Shrink(10), cache.Free(offheap.Must(cache.Alloc(10))), held.TryGrow(10)))
+	}
+
+	meanwhile = func() {
+		_, err := bridge.Account(cache).TryAlloc(10)
+		assert.ErrorIs(t, err, offheap.ErrExhausted, "the cache must not grow back")
+	}
+	hold(t, top, 10)
+	meanwhile = func() {
+		b, err := cache.Alloc(10)
+		assert.NoError(t, err, "it asks for room of its own")
+		t.Cleanup(func() { assert.NoError(t, cache.Free(b)) })
+	}
+	hold(t, top, 10)
+	require.EqualValues(t, 70, held.Size())
+	require.NoError(t, held.Shrink(10))
+	require.NoError(t, cache.Free(offheap.Must(bridge.Account(cache).TryAlloc(10))), "nothing stays claimed")
+}
+
+func TestWaitersDoNotKeepEachOtherAsking(t *testing.T) {
+	inBubble(t, func(t *testing.T, h *offheap.Heap) {
+		top := open(t, h, "top", 2*mib)
+		var a *offheap.Account
+		var calls atomic.Int32
+		a = openWith(t, top, offheap.AccountConfig{Limit: mib, GiveWay: func(int64) {
+			if calls.Add(1) < 100 {
+				scratch, _ := a.Alloc(1)
+				assert.NoError(t, a.Free(scratch))
+			}
+		}})
+		hold(t, a, 1)
+		require.Equal(t, "ww", states(ask(t, a, mib), ask(t, top, 2*mib)))
+		hold(t, a, 1).Release()
+		synctest.Wait()
+		require.Less(t, calls.Load(), int32(20))
 	})
 }

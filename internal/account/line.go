@@ -1,6 +1,10 @@
 package account
 
-import "github.com/offheap/offheap/internal/quota"
+import (
+	"slices"
+
+	"github.com/offheap/offheap/internal/quota"
+)
 
 // How waiters take turns. Everything here but wake needs the family's lock.
 //
@@ -27,12 +31,13 @@ type waiter struct {
 	turn     link[turn]
 	inFamily link[*waiter]
 
-	offers  uint64   // the family's, from before it asked the callbacks
-	passed  int64    // bytes that have gone ahead of it
-	refuser *Account // the last that had no room for it, or that it found others waiting for
-	done    bool
-	taken   quota.Result
-	err     error
+	offers   uint64     // the family's, from before it asked the callbacks
+	passed   int64      // bytes that have gone ahead of it
+	refuser  *Account   // the last that had no room for it, or that it found others waiting for
+	reminded []*Account // the refusers whose callbacks it has been told to ask
+	done     bool
+	taken    quota.Result
+	err      error
 }
 
 func (a *Account) join(w *waiter) {
@@ -148,9 +153,15 @@ func (a *Account) grant() {
 	}
 }
 
-// remind has w ask its refuser's callbacks for room.
+// remind has w ask its refuser's callbacks for room. What callbacks do for a waiter is no reason to
+// ask the same ones again, or waiters could keep each other busy for good.
 func (w *waiter) remind() {
-	if w.refuser.hasGivers() {
+	switch {
+	case !w.refuser.hasGivers():
+	case !slices.Contains(w.reminded, w.refuser):
+		w.reminded = append(w.reminded, w.refuser)
+		w.signal()
+	case w.from.family.asking.Load() == 0 || !calledFrom(askFor):
 		w.signal()
 	}
 }

@@ -1,6 +1,8 @@
 package account
 
 import (
+	"slices"
+
 	"github.com/offheap/offheap/internal/quota"
 )
 
@@ -30,20 +32,37 @@ func (a *Account) take(n int64, how manner) (quota.Result, error) {
 
 // takeAsking returns the account that refused, or nil.
 func (a *Account) takeAsking(n int64, how manner) (taken quota.Result, refuser *Account) {
-	for {
-		var kept int64
-		if a.awaited() {
-			taken, refuser, kept = a.takeAhead(n, how)
-		} else if taken = a.count.Take(nil, n); taken.Refuser != nil {
-			refuser = a.refuserOf(taken)
-		} else {
-			return taken, nil
-		}
-		if refuser == nil || taken.Closed || how != asking || !refuser.hasGivers() ||
-			a.tooSmallFor(n) != nil || !refuser.askForRoom(n+kept) {
-			return taken, refuser
-		}
+	taken, refuser, kept := a.takeOnce(n, how)
+	if refuser == nil || taken.Closed || how != asking || !kept && !refuser.hasGivers() {
+		return taken, refuser
 	}
+	return a.takeGivenWay(n, refuser, nil)
+}
+
+// takeGivenWay asks the refuser's callbacks for room, and tries again. Each account is asked only once.
+func (a *Account) takeGivenWay(n int64, refuser *Account, asked []*Account) (quota.Result, *Account) {
+	if refuser.hasGivers() && a.tooSmallFor(n) == nil {
+		c, kept := refuser.claim(n)
+		defer c.drop()
+		refuser.askForRoom(n + kept)
+	}
+	asked = append(asked, refuser)
+	taken, refuser, _ := a.takeOnce(n, quiet)
+	if refuser == nil || taken.Closed || slices.Contains(asked, refuser) {
+		return taken, refuser
+	}
+	return a.takeGivenWay(n, refuser, asked)
+}
+
+// takeOnce returns the account that refused, or nil, and whether that was keeping room for others.
+func (a *Account) takeOnce(n int64, how manner) (taken quota.Result, refuser *Account, kept bool) {
+	if a.contested() {
+		return a.takeAhead(n, how)
+	}
+	if taken = a.count.Take(nil, n); taken.Refuser != nil {
+		refuser = a.refuserOf(taken)
+	}
+	return taken, refuser, false
 }
 
 func (a *Account) refuserOf(taken quota.Result) *Account {
@@ -63,20 +82,17 @@ func (a *Account) awaited() bool {
 	return false
 }
 
-// takeAhead is for a request that would go ahead of waiters. Such requests may take as much as the
-// first waiter wants. After that, the room that it needs is kept for it; that is then returned too.
-func (a *Account) takeAhead(n int64, how manner) (taken quota.Result, refuser *Account, kept int64) {
+// takeAhead is takeOnce for a request that may be going ahead of others: see kept.go.
+func (a *Account) takeAhead(n int64, how manner) (taken quota.Result, refuser *Account, kept bool) {
 	a.family.mu.Lock()
 	defer a.family.mu.Unlock()
-	if !a.closed.Load() {
-		for x, w := range a.fronts {
-			if (how == modest || w.passed >= w.n) && x.room()-n < w.n {
-				return taken, x, w.n
-			}
+	for x := range a.path {
+		if keep := x.keptFrom(how); keep > 0 && x.room()-n < keep && !a.closed.Load() {
+			return taken, x, true
 		}
 	}
 	if taken = a.count.Take(nil, n); taken.Refuser != nil {
-		return taken, a.refuserOf(taken), 0
+		return taken, a.refuserOf(taken), false
 	}
 	var last *waiter
 	for _, w := range a.fronts {
@@ -86,7 +102,7 @@ func (a *Account) takeAhead(n int64, how manner) (taken quota.Result, refuser *A
 		}
 	}
 	a.serve() // a first waiter's own account may have filled up, and must then let its siblings by
-	return taken, nil, 0
+	return taken, nil, false
 }
 
 // give takes n bytes from the charge.

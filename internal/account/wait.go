@@ -16,18 +16,17 @@ func (a *Account) takeWaiting(ctx context.Context, n, held int64) (quota.Result,
 		return quota.Result{}, err
 	}
 	w := waiter{from: a, n: n, total: n + held, offers: a.family.offers.Load()}
-	asked := !a.awaited() && a.tooSmallFor(w.total) == nil
-	if asked {
+	if !a.awaited() && a.tooSmallFor(w.total) == nil {
 		if w.taken, w.refuser = a.takeAsking(n, asking); w.refuser == nil {
 			return w.taken, nil
 		}
 	}
-	return a.wait(ctx, new(w), asked)
+	return a.wait(ctx, new(w))
 }
 
-func (a *Account) wait(ctx context.Context, w *waiter, asked bool) (quota.Result, error) {
+func (a *Account) wait(ctx context.Context, w *waiter) (quota.Result, error) {
 	w.nudge = make(chan struct{}, 1)
-	if err := a.enqueue(w, asked); err != nil {
+	if err := a.enqueue(w); err != nil {
 		return quota.Result{}, err
 	}
 	for {
@@ -38,6 +37,7 @@ func (a *Account) wait(ctx context.Context, w *waiter, asked bool) (quota.Result
 		}
 		a.family.mu.Lock()
 		done, refuser := w.done, w.refuser
+		w.forgetNudge() // one asking answers all so far
 		a.family.mu.Unlock()
 		if done {
 			return w.taken, w.err
@@ -46,9 +46,9 @@ func (a *Account) wait(ctx context.Context, w *waiter, asked bool) (quota.Result
 	}
 }
 
-// enqueue puts w in a's line, unless it is refused at once. If it has asked the callbacks already,
+// enqueue puts w in a's line, unless it is refused at once. If it has asked its refuser's callbacks already,
 // it is not told to ask them again, unless one has had more to offer since.
-func (a *Account) enqueue(w *waiter, asked bool) error {
+func (a *Account) enqueue(w *waiter) error {
 	a.family.mu.Lock()
 	defer a.family.mu.Unlock()
 	if a.closed.Load() {
@@ -57,11 +57,12 @@ func (a *Account) enqueue(w *waiter, asked bool) error {
 	if x := a.tooSmallFor(w.total); x != nil {
 		return a.refusedInLine(x.neverFits(w.total))
 	}
+	asked := w.refuser
 	a.join(w)
 	if a.grant(); w.done {
 		return nil
 	}
-	if asked && w.offers == a.family.offers.Load() {
+	if w.refuser == asked && w.offers == a.family.offers.Load() {
 		w.forgetNudge()
 	}
 	for x := range a.path {
@@ -102,15 +103,17 @@ func (w *waiter) ask(refuser *Account) {
 			}
 		}
 	}()
-	enough := refuser.askForRoom(w.n)
+	askFor(w, refuser)
 	returned = true
+}
 
-	// If they could not make enough, what they did themselves is no reason to ask them again.
-	w.from.family.mu.Lock()
-	defer w.from.family.mu.Unlock()
-	if !enough && !w.done && w.refuser == refuser {
-		w.forgetNudge()
-	}
+// askFor is a frame that remind can find on the stack.
+//
+//go:noinline
+func askFor(w *waiter, refuser *Account) {
+	refuser.family.asking.Add(1)
+	defer refuser.family.asking.Add(-1)
+	refuser.askForRoom(w.n)
 }
 
 func (w *waiter) forgetNudge() {
