@@ -49,6 +49,7 @@ type Account struct {
 	watched      atomic.Bool  // it has refused a waiter, and its line is not empty
 	giverCount   atomic.Int64 // givers.len
 	newRefusals  atomic.Int64 // its own, which refusals lacks
+	askers       atomic.Int32 // calls that are asking its givers for room
 	reservations atomic.Int64
 	claimed      atomic.Int64 // room that requests are asking its givers for
 

@@ -68,7 +68,7 @@ func (a *Account) TryAlloc(n int) ([]byte, error) {
 }
 
 // AllocQuietly is [core.Heap.AllocQuietly], and runs no callback either: see [Account.MakeRoom]. Short of
-// the last resort, it leaves waiters their room, and counts no refusal.
+// the last resort, it leaves waiters their room. It counts no refusal: see [Account.CountRefusal].
 func (a *Account) AllocQuietly(n int, paged bool, resort core.Resort) ([]byte, error) {
 	how := modest
 	if resort == core.LastResort {

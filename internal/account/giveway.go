@@ -9,6 +9,7 @@ import (
 // A Giver is a callback that frees memory of an account when that, or an ancestor, has no room.
 type Giver struct {
 	giveWay func(bytes int64)
+	stock   func() int64 // nil unless it is a cache's
 	from    *Account
 	links   []link[*Giver] // in the givers of each account on the path
 	calls   atomic.Int32   // that are running
@@ -55,33 +56,33 @@ func (g *Giver) remove() {
 
 func (a *Account) hasGivers() bool { return a.giverCount.Load() > 0 }
 
-// MakeRoom asks the callbacks for room for n bytes in a and its ancestors. It is for a caller whose quiet
-// request was refused, once that holds no lock. It reports whether another try is worth making.
-func (a *Account) MakeRoom(n int64) (made bool) {
-	if a.tooSmallFor(n) != nil {
-		return false
-	}
-	for x := range a.path {
-		if x.room() < n {
-			if made = x.hasGivers() && x.askForRoom(n); !made {
-				return false
-			}
-		}
-	}
-	return made
-}
-
 // askForRoom asks each callback under a, until a has room for n bytes. It reports whether it then has.
-func (a *Account) askForRoom(n int64) bool {
+func (a *Account) askForRoom(n int64) bool { return a.askAmong(Everyone, n) }
+
+// cacheRounds is how often caches are asked, since one may take what another has freed before it is asked itself.
+const cacheRounds = 3
+
+func (a *Account) askAmong(whom Whom, n int64) bool {
 	if a.room() >= n {
 		return true
 	}
-	for _, g := range a.giversInTurn() {
-		short := n - a.room()
-		if short <= 0 {
-			return true
+	a.askers.Add(1)
+	defer a.askers.Add(-1)
+	givers := a.giversInTurn()
+	for round := range cacheRounds {
+		if round > 0 || whom == OnlyCaches {
+			givers = slices.DeleteFunc(givers, (*Giver).isUsers)
 		}
-		g.ask(short)
+		if n > 0 && !couldFree(givers, n-a.room()) { // caches are not emptied in vain
+			break
+		}
+		for _, g := range givers {
+			short := n - a.room()
+			if short <= 0 {
+				return true
+			}
+			g.ask(short)
+		}
 	}
 	return a.room() >= n
 }

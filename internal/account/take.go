@@ -11,8 +11,8 @@ type manner uint8
 
 const (
 	asking manner = iota // it asks the callbacks to give way
-	quiet                // it runs no callback, since its caller holds locks
-	modest               // nor does it take room that a waiter needs, or count as a refusal
+	quiet                // it runs no callback, since its caller holds locks, and counts no refusal
+	modest               // nor does it take room that a waiter needs
 )
 
 // take charges n bytes to a and its ancestors, without waiting.
@@ -23,7 +23,7 @@ func (a *Account) take(n int64, how manner) (quota.Result, error) {
 		return taken, nil
 	case taken.Closed:
 		return taken, refuser.closedError()
-	case how == modest:
+	case how != asking:
 		return taken, refuser.noRoom()
 	default:
 		return taken, a.refused(refuser.noRoom())
