@@ -1,18 +1,16 @@
 package kv
 
 import (
-	"errors"
 	"fmt"
 	"sync/atomic"
 
 	"github.com/offheap/offheap"
-	"github.com/offheap/offheap/internal/bridge"
-	"github.com/offheap/offheap/internal/core"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/internal/nocopy"
 	"github.com/offheap/offheap/internal/roster"
 	"github.com/offheap/offheap/kv/internal/policy"
 	"github.com/offheap/offheap/kv/internal/store"
+	"github.com/offheap/offheap/kv/internal/supply"
 )
 
 // A Cache maps string keys to byte values, and evicts to stay under its cap. It is safe
@@ -21,7 +19,7 @@ type Cache struct {
 	_ nocopy.Marker
 
 	cfg    Config
-	heap   *core.Heap
+	supply supply.Supply
 	limits atomic.Pointer[limits]
 	policy policy.Policy
 	loads  loads
@@ -29,28 +27,20 @@ type Cache struct {
 
 // New returns an empty cache, which takes memory from h as it fills.
 func New(h *offheap.Heap, cfg Config) (*Cache, error) {
-	heap, err := engineOf(h)
+	from, err := supplyOf(h, cfg.Account)
 	if err != nil {
 		return nil, err
 	}
-	if err := cfg.resolve(heap.Config().Limit); err != nil {
+	limit := from.Limit()
+	if err := cfg.resolve(limit); err != nil {
 		return nil, err
 	}
-	c := &Cache{cfg: cfg, heap: heap}
-	limits := cfg.limits(cfg.MaxBytes, heap.Config().Limit)
+	c := &Cache{cfg: cfg, supply: from}
+	limits := cfg.limits(cfg.MaxBytes, limit)
 	c.limits.Store(limits)
-	c.policy.Init(heap, limits.bytes, int64(mem.SizeOf[Cache]())+c.loads.init(cfg))
-	roster.Add(heap, c)
+	c.policy.Init(from, limits.bytes, int64(mem.SizeOf[Cache]())+c.loads.init(cfg))
+	roster.Add(from.Heap, c)
 	return c, nil
-}
-
-// engineOf returns the engine of a heap that is open.
-func engineOf(h *offheap.Heap) (*core.Heap, error) {
-	if h == nil {
-		return nil, errors.New("kv: a cache or map needs a heap, but got nil")
-	}
-	_, err := bridge.Heap(h).TryAlloc(0)
-	return bridge.Heap(h), err
 }
 
 // Key returns b as a key without copying it, so that a []byte key costs no allocation:
@@ -113,7 +103,7 @@ func (c *Cache) SetMaxBytes(n int64) error {
 	if c.policy.Store.Closed() {
 		return store.ErrClosed
 	}
-	limits := c.cfg.limits(n, c.heap.Config().Limit)
+	limits := c.cfg.limits(n, c.supply.Limit())
 	if least, most := c.policy.Store.Bounds(); limits.bytes < least || limits.bytes > most {
 		return fmt.Errorf("%w: this cache's MaxBytes can be from %d to %d, but not %d", offheap.ErrSize, least, most, n)
 	}
@@ -136,7 +126,7 @@ func (c *Cache) Clear() {
 func (c *Cache) Close() error {
 	c.policy.Close()
 	c.endLoads()
-	roster.Remove(c.heap, c)
+	roster.Remove(c.supply.Heap, c)
 	c.policy.Settle()
 	return c.policy.Store.TakeDamage()
 }

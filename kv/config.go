@@ -16,6 +16,11 @@ type Config struct {
 	// least 64 KiB. With 0 it is half of the heap's Limit, or 256 MiB if there is none.
 	MaxBytes int64
 
+	// Account, if not nil, is charged for the cache's blocks. It must be of the cache's heap, and be
+	// closed after the cache. The lowest limit of it and its ancestors counts as the heap's Limit does.
+	// The cache evicts when the account has no room, and when others need room under one of those limits.
+	Account *offheap.Account
+
 	// MaxValueBytes is the size of the largest value, at most half of MaxBytes. With 0
 	// it is an eighth.
 	MaxValueBytes int64
@@ -38,12 +43,12 @@ const (
 )
 
 // resolve checks cfg, and fills in the defaults that never change.
-func (cfg *Config) resolve(heapLimit int64) error {
+func (cfg *Config) resolve(limit int64) error {
 	switch {
-	case cfg.MaxBytes == 0 && heapLimit == 0:
+	case cfg.MaxBytes == 0 && limit == 0:
 		cfg.MaxBytes = defaultMaxBytes
 	case cfg.MaxBytes == 0:
-		cfg.MaxBytes = max(heapLimit/2, store.MinBytes)
+		cfg.MaxBytes = max(limit/2, store.MinBytes)
 	case cfg.MaxBytes < store.MinBytes:
 		return fmt.Errorf("%w: kv.Config.MaxBytes is %d, but must be 0 or at least %d", offheap.ErrSize, cfg.MaxBytes, store.MinBytes)
 	}
@@ -61,14 +66,14 @@ func (cfg *Config) resolve(heapLimit int64) error {
 
 // limits are the sizes that follow from a cap.
 type limits struct {
-	bytes      int64 // the cap, or the heap's Limit if that is less
+	bytes      int64 // the cap, or the heap's or the account's limit if that is less
 	key, value int
 }
 
-func (cfg *Config) limits(maxBytes, heapLimit int64) *limits {
+func (cfg *Config) limits(maxBytes, limit int64) *limits {
 	total := min(maxBytes, 2*mem.MaxSize)
-	if heapLimit != 0 {
-		total = min(total, max(heapLimit, store.MinBytes))
+	if limit != 0 {
+		total = min(total, max(limit, store.MinBytes))
 	}
 	return &limits{
 		bytes: total,

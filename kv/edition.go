@@ -33,7 +33,7 @@ type lifetime[C contents] struct {
 var editionsMu sync.Mutex
 
 func (t *table[C]) newEdition() *edition[C] {
-	e := &edition[C]{contents: t.open(t.heap)}
+	e := &edition[C]{contents: t.open(t.supply)}
 	e.users.Store(1)
 	return e
 }
@@ -88,8 +88,10 @@ func (t *table[C]) replace(next *table[C]) error {
 	switch {
 	case next == t:
 		return errors.New("kv: a map cannot replace itself")
-	case next.heap != t.heap:
+	case next.supply.Heap != t.supply.Heap:
 		return errors.New("kv: a map can be replaced only by one on the same heap")
+	case next.supply.Account != t.supply.Account:
+		return errors.New("kv: a map can be replaced only by one with the same Account")
 	}
 	husk := t.newEdition()
 	husk.contents.Close()
@@ -119,13 +121,13 @@ func (t *table[C]) close() error {
 	t.closed, t.former = true, nil
 	editionsMu.Unlock()
 
-	roster.Remove(t.heap, &t.stats)
+	roster.Remove(t.supply.Heap, &t.stats)
 	for _, e := range editions {
 		t.free(e)
 	}
 	t.freeing.Lock()
 	t.freeing.Unlock() //nolint:staticcheck // it only waits for the holders
-	t.heap.TellPostponed()
+	t.supply.Heap.TellPostponed()
 
 	editionsMu.Lock()
 	defer editionsMu.Unlock()

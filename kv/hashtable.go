@@ -1,17 +1,18 @@
 package kv
 
 import (
-	"github.com/offheap/offheap/internal/core"
+	"github.com/offheap/offheap/internal/account"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/kv/internal/store"
+	"github.com/offheap/offheap/kv/internal/supply"
 )
 
 // A hashTable is all of a Map that does not depend on its types.
 type hashTable struct{ table[*store.Store] }
 
-func newKeeper(heap *core.Heap) *store.Store {
+func newKeeper(from supply.Supply) *store.Store {
 	s := new(store.Store)
-	s.InitKeeper(heap, int64(mem.SizeOf[store.Store]()))
+	s.InitKeeper(from, int64(mem.SizeOf[store.Store]()))
 	return s
 }
 
@@ -47,8 +48,11 @@ func (t *hashTable) put(w *store.Write, key hashed) error {
 		return err
 	}
 	for w.Deadline = store.Never; ; key = t.prefetch(w.Key) {
-		w.Hash = key.hash
+		w.Hash, w.Hasty = key.hash, true
 		err := key.in.contents.Put(w)
+		if err != nil {
+			err = t.supply.Verdict(t.persist(err, account.Everyone, &w.Hasty, func() error { return key.in.contents.Put(w) }))
+		}
 		if key.in.contents.Settle(); !t.wasReplaced(key.in, err) {
 			return err
 		}
@@ -67,25 +71,28 @@ func (t *hashTable) delete(key string) bool {
 }
 
 // updateIn makes a rewrite with the key's other writers waiting.
-func (t *hashTable) updateIn(s *store.Store, key string, how rewrite) (done bool, err error) {
-	w := store.Write{Hash: s.Hash(key), Key: key, Deadline: store.Never}
+func (t *hashTable) updateIn(s *store.Store, key string, how rewrite, n *notes) (done bool, err error) {
+	w := store.Write{Hash: s.Hash(key), Key: key, Deadline: store.Never, Hasty: true}
 	if w.Claim, err = s.Claim(w.Hash, true); err != nil {
 		return false, err
 	}
 	defer s.Release(w.Claim)
-	found := visitEntry(s, w.Hash, key, how.read)
+	found := visitEntry(s, w.Hash, key, func(value []byte) { n.read(how, value) })
 	if !found && (w.Claim.Outdated() || s.Closed()) {
 		return false, nil // it may only just have been emptied
 	}
 
 	var keep bool
-	switch w.Value, keep, err = how.next(found); {
+	switch w.Value, keep, err = n.next(how, found); {
 	case err != nil:
 	case !keep:
 		s.Delete(w.Hash, key, w.Claim, nil)
 	case !found || !s.UseIfSame(&w):
 		if err = t.limits.check(key, w.Value, 0); err == nil {
 			err = s.Put(&w)
+		}
+		if err != nil {
+			err = t.persist(err, account.OnlyCaches, &w.Hasty, func() error { return s.Put(&w) })
 		}
 	}
 	return true, err

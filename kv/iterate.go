@@ -15,7 +15,7 @@ import (
 func (c *Cache) All() iter.Seq2[string, []byte] {
 	return func(yield func(string, []byte) bool) {
 		c.visit(func(e visited) (more bool) {
-			lend(c.heap, e.value, func(value []byte) { more = yield(string(e.key), value) })
+			lend(c.supply.Heap, e.value, func(value []byte) { more = yield(string(e.key), value) })
 			return more
 		})
 	}

@@ -16,6 +16,10 @@ type MapConfig struct {
 	// MaxValueBytes is the most that a value may take once it is packed. With 0 it is 64 MiB.
 	MaxValueBytes int64
 
+	// Account, if not nil, is charged for the map's blocks. It must be of the map's heap, and be closed
+	// after the map. A write that it has no room for gets an [*offheap.LimitError].
+	Account *offheap.Account
+
 	// Name tells the map from the heap's others, in [MapStats] and on the debug page.
 	Name string
 }
@@ -50,7 +54,8 @@ func NewMap[K comparable, V any](h *offheap.Heap, cfg MapConfig) (*Map[K, V], er
 //
 // A value that has a cycle, or is too deep or too large, gets [offheap.ErrSize], as does a key of
 // over 65,535 bytes. If the heap is full, even after the map has packed its entries more tightly,
-// and allows no fallback, the error is [offheap.ErrExhausted].
+// and allows no fallback, the error is [offheap.ErrExhausted]. If its account is full, and nobody
+// gives way, the error is an [*offheap.LimitError], which matches that too.
 func (m *Map[K, V]) Set(key K, value V) (err error) {
 	var buf keyBuffer
 	k, ok := m.keys.Pack(&key, buf[:0])
@@ -103,7 +108,7 @@ func (m *Map[K, V]) View(key K, f func(value *V)) (ok bool) {
 	}
 	defer in.Done(&r)
 	r.Lend()
-	lend(m.table.heap, r.Value, func(packed []byte) { m.view(packed, f) })
+	lend(m.table.supply.Heap, r.Value, func(packed []byte) { m.view(packed, f) })
 	return true
 }
 
@@ -113,6 +118,8 @@ func (m *Map[K, V]) View(key K, f func(value *V)) (ok bool) {
 //
 // Until f returns, other writes of the same key wait, so f must not make one. Reads do not wait,
 // and see the old value. If f panics, nothing changes.
+//
+// If the entry changes while an account's GiveWay makes room for the result, Update gets the account's refusal.
 func (m *Map[K, V]) Update(key K, f func(old V, found bool) (value V, keep bool)) error {
 	var buf keyBuffer
 	k, ok := m.keys.Pack(&key, buf[:0])
@@ -121,7 +128,8 @@ func (m *Map[K, V]) Update(key K, f func(old V, found bool) (value V, keep bool)
 	}
 	u := m.updater(f, m.table.limits.value)
 	defer u.scratch.Release()
-	return m.table.update(func(in *store.Store) (bool, error) { return m.table.updateIn(in, k, rewrite{u.read, u.next}) })
+	how, n := rewrite{u.read, u.next}, new(notes)
+	return m.table.update(n, func(in *store.Store) (bool, error) { return m.table.updateIn(in, k, how, n) })
 }
 
 // Delete removes key's entry, and reports whether there was one. Memory goes back to the heap as

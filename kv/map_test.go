@@ -158,6 +158,10 @@ func TestMapAllocations(t *testing.T) {
 			_ = m.Set("k", u)
 			m.View("k", read)
 		}))
+		counters := newMap[int, int](t, kind, newHeap(t, offheap.Config{Debug: unchecked}))
+		require.LessOrEqual(t, testing.AllocsPerRun(1000, func() {
+			_ = counters.Update(1, func(n int, _ bool) (int, bool) { return n + 1, true })
+		}), float64(kind.pick(2, 1)), "the claim, and a hashed key")
 		require.EqualValues(t, 4, testing.AllocsPerRun(100, func() { u, _ = m.Get("k") }), "the text, two slices and a pointer")
 	})
 }

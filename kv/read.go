@@ -33,7 +33,7 @@ func (c *Cache) View(key string, f func(value []byte)) (ok bool) {
 	}
 	defer c.policy.Store.Done(&r)
 	r.Lend()
-	lend(c.heap, r.Value, f)
+	lend(c.supply.Heap, r.Value, f)
 	return true
 }
 

@@ -123,7 +123,7 @@ func (s Selection[K, V]) All() iter.Seq2[K, V] {
 // for an entry only what [Map.View] would. But the key and the value are only lent: f must not keep them, nor
 // any string, slice or pointer in them.
 func (s Selection[K, V]) View(f func(key K, value *V) (more bool)) {
-	scratch, order, heap := s.m.values.Scratch(), s.m.order, s.m.table.heap
+	scratch, order, heap := s.m.values.Scratch(), s.m.order, s.m.table.supply.Heap
 	defer scratch.Release()
 	if !watches(heap) {
 		s.scan(func(key string, value []byte) bool { return f(order.View(key), scratch.View(value)) })

@@ -80,7 +80,7 @@ func (m *SortedMap[K, V]) View(key K, f func(value *V)) (ok bool) {
 		return false
 	}
 	defer in.Done(&r)
-	lend(m.table.heap, r.Value, func(packed []byte) { m.view(packed, f) })
+	lend(m.table.supply.Heap, r.Value, func(packed []byte) { m.view(packed, f) })
 	return true
 }
 
@@ -92,7 +92,8 @@ func (m *SortedMap[K, V]) Update(key K, f func(old V, found bool) (value V, keep
 	}
 	u := m.updater(f, m.table.limits.value)
 	defer u.scratch.Release()
-	return m.table.update(func(in *tree.Tree) (bool, error) { return m.table.updateIn(in, k, rewrite{u.read, u.next}) })
+	how, n := rewrite{u.read, u.next}, new(notes)
+	return m.table.update(n, func(in *tree.Tree) (bool, error) { return m.table.updateIn(in, k, how, n) })
 }
 
 // Delete removes key's entry, and reports whether there was one. Memory goes back to the heap as

@@ -3,6 +3,7 @@ package kv
 import (
 	"bytes"
 
+	"github.com/offheap/offheap/internal/account"
 	"github.com/offheap/offheap/kv/internal/tree"
 )
 
@@ -28,7 +29,11 @@ func (t *sortedTable) put(w *tree.Write) error {
 	}
 	for {
 		e := t.current.Load()
+		w.Hasty = true
 		err := e.contents.Put(w)
+		if err != nil {
+			err = t.supply.Verdict(t.persist(err, account.Everyone, &w.Hasty, func() error { return e.contents.Put(w) }))
+		}
 		if e.contents.Settle(); !t.wasReplaced(e, err) {
 			return err
 		}
@@ -46,20 +51,20 @@ func (t *sortedTable) delete(key string) bool {
 }
 
 // updateIn makes a rewrite with the key's other writers waiting.
-func (t *sortedTable) updateIn(in *tree.Tree, key string, how rewrite) (done bool, err error) {
+func (t *sortedTable) updateIn(in *tree.Tree, key string, how rewrite, n *notes) (done bool, err error) {
 	if in.Closed() {
 		return false, tree.ErrClosed
 	}
 	claim := in.Claim(key)
 	defer in.Release(claim)
-	w := tree.Write{Key: key, Claim: claim}
-	found := visitValue(in, key, how.read)
+	w := tree.Write{Key: key, Claim: claim, Hasty: true}
+	found := visitValue(in, key, func(value []byte) { n.read(how, value) })
 	if !found && (w.Claim.Outdated() || in.Closed()) {
 		return false, nil // it may only just have been emptied
 	}
 
 	var keep, same bool
-	if w.Value, keep, err = how.next(found); err != nil {
+	if w.Value, keep, err = n.next(how, found); err != nil {
 		return true, err
 	}
 	if !keep {
@@ -72,7 +77,10 @@ func (t *sortedTable) updateIn(in *tree.Tree, key string, how rewrite) (done boo
 	if err = t.limits.check(key, w.Value, 0); err != nil {
 		return true, err
 	}
-	return true, in.Put(&w)
+	if err = in.Put(&w); err != nil {
+		err = t.persist(err, account.OnlyCaches, &w.Hasty, func() error { return in.Put(&w) })
+	}
+	return true, err
 }
 
 // visitValue calls f with key's value, and reports whether there is one.

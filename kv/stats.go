@@ -7,7 +7,7 @@ type Stats struct {
 	Entries   int64 // as Len
 	LiveBytes int64 // of their keys and values, with 8 or 16 more for each
 	Bytes     int64 // all that counts against MaxBytes
-	MaxBytes  int64 // as configured, or the heap's Limit if that is less
+	MaxBytes  int64 // as configured, or the heap's or the account's limit if that is less
 
 	// These count from New, and Clear does not reset them.
 	Hits, Misses int64 // calls of Get, View and GetOrLoad

@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"github.com/offheap/offheap"
-	"github.com/offheap/offheap/internal/core"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/internal/roster"
 	"github.com/offheap/offheap/kv/internal/snapshot"
 	"github.com/offheap/offheap/kv/internal/store"
+	"github.com/offheap/offheap/kv/internal/supply"
 )
 
 // contents are a map's packed keys and values: a store for a Map, and a tree for a SortedMap.
@@ -33,10 +33,10 @@ type contents interface {
 // come just before the exchange.
 type table[C contents] struct {
 	current atomic.Pointer[edition[C]]
-	heap    *core.Heap
+	supply  supply.Supply
 	limits  limits
 	name    string
-	open    func(*core.Heap) C
+	open    func(supply.Supply) C
 	stats   func() MapStats // for the heap's roster
 
 	lifetime[C]
@@ -44,8 +44,8 @@ type table[C contents] struct {
 
 const defaultMaxValueBytes = 64 << 20
 
-func (t *table[C]) init(h *offheap.Heap, cfg MapConfig, open func(*core.Heap) C) (err error) {
-	if t.heap, err = engineOf(h); err != nil {
+func (t *table[C]) init(h *offheap.Heap, cfg MapConfig, open func(supply.Supply) C) (err error) {
+	if t.supply, err = supplyOf(h, cfg.Account); err != nil {
 		return err
 	}
 	if cfg.MaxValueBytes < 0 || cfg.MaxValueBytes > mem.MaxSize/2 {
@@ -54,7 +54,7 @@ func (t *table[C]) init(h *offheap.Heap, cfg MapConfig, open func(*core.Heap) C)
 	t.limits = limits{key: store.MaxKey, value: int(cmp.Or(cfg.MaxValueBytes, defaultMaxValueBytes))}
 	t.name, t.open, t.stats = cfg.Name, open, t.readStats
 	t.current.Store(t.newEdition())
-	roster.Add(t.heap, &t.stats)
+	roster.Add(t.supply.Heap, &t.stats)
 	return nil
 }
 
@@ -73,27 +73,6 @@ func (t *table[C]) clear() {
 	c := t.current.Load().contents
 	c.Clear()
 	c.Settle()
-}
-
-// A rewrite is the two steps of an Update. The first is given the key's packed value, if it has one.
-// The second says what to store, or not to keep the key.
-type rewrite struct {
-	read func(value []byte)
-	next func(found bool) (value []byte, keep bool, err error)
-}
-
-// update calls updateIn until that is done, which it is once it has called the user's function.
-func (t *table[C]) update(updateIn func(C) (done bool, err error)) error {
-	for {
-		e := t.current.Load()
-		done, err := updateIn(e.contents)
-		if e.contents.Settle(); t.wasReplaced(e, err) {
-			err = nil
-		}
-		if done || err != nil {
-			return err
-		}
-	}
 }
 
 // save writes the entries that visit gives, whose keys are as in a snapshot.

@@ -13,8 +13,8 @@ import (
 // over a sixteenth of MaxBytes. A negative ttl is an error too. After these nothing has
 // changed, so the old value is still served; call Delete if it must not be.
 //
-// [offheap.ErrExhausted] means that evicting did not or could not help, because the heap's
-// other users or running Views hold the memory. The key then has no entry.
+// [offheap.ErrExhausted] means that evicting did not or could not help, because other users of
+// the heap or the account, or running Views, hold the memory. The key then has no entry.
 func (c *Cache) Set(key string, value []byte, ttl time.Duration) error {
 	w := store.Write{Hash: c.policy.Store.Hash(key), Key: key, Value: value}
 	c.policy.Prefetch(w.Hash)

@@ -5,15 +5,18 @@ import (
 	"sync/atomic"
 
 	"github.com/offheap/offheap"
+	"github.com/offheap/offheap/internal/account"
 	"github.com/offheap/offheap/internal/clock"
-	"github.com/offheap/offheap/internal/core"
 	"github.com/offheap/offheap/kv/internal/store"
+	"github.com/offheap/offheap/kv/internal/supply"
 )
 
 // A Policy is a store and its upkeep. It is safe for concurrent use.
 type Policy struct {
 	Store store.Store
 
+	supply  supply.Supply
+	giver   *account.Giver // nil without an account
 	clock   clock.Clock
 	glance  *clock.Glance // nil unless that is the system's
 	janitor janitor
@@ -28,13 +31,16 @@ type Policy struct {
 }
 
 // Init prepares an empty cache. The arguments are those of the store's Init.
-func (p *Policy) Init(heap *core.Heap, maxBytes, owners int64) {
-	p.clock, p.eviction = heap.Env().Clock, newEviction(0)
+func (p *Policy) Init(from supply.Supply, maxBytes, owners int64) {
+	p.supply, p.clock, p.eviction = from, from.Heap.Env().Clock, newEviction(0)
 	if p.clock == (clock.System{}) {
 		p.glance = new(clock.Glance)
 	}
 	p.janitor.init(p.clock.NewAlarm(p.sweep))
-	p.Store.Init(heap, maxBytes, owners, p)
+	p.Store.Init(from, maxBytes, owners, p)
+	if from.Account != nil {
+		p.giver = from.Account.AddCache(p.giveWay, from.Charged)
+	}
 }
 
 // Now reads the cache's clock.
@@ -57,6 +63,9 @@ func (p *Policy) Put(w *store.Write, keepOld bool) error {
 
 func (p *Policy) put(w *store.Write, keepOld bool) error {
 	err := p.Store.Put(w)
+	if err != nil {
+		err = p.retry(w, err)
+	}
 	if err == nil {
 		p.janitor.schedule(w.Now, w.Deadline)
 	} else if !keepOld && errors.Is(err, offheap.ErrExhausted) {
@@ -92,6 +101,7 @@ func (p *Policy) Delete(h store.Hash, key string, own *store.Claim) bool {
 // Settle does what a change has left until no lock is held. It may run users' functions.
 func (p *Policy) Settle() {
 	p.Store.Settle()
+	p.evenOut()
 	p.notices.deliver()
 }
 
@@ -124,6 +134,9 @@ func (p *Policy) Clear() {
 // Close is Clear for good.
 func (p *Policy) Close() {
 	p.janitor.stop()
+	if p.giver != nil {
+		p.giver.Remove()
+	}
 	p.Store.Close()
 	p.reset()
 }

@@ -11,12 +11,13 @@ import (
 	"github.com/offheap/offheap/internal/bridge"
 	"github.com/offheap/offheap/internal/testkit/cachesim"
 	"github.com/offheap/offheap/kv/internal/store"
+	"github.com/offheap/offheap/kv/internal/supply"
 )
 
 func newPolicy(t *testing.T, maxBytes int64) *Policy {
 	store.FixedHash.Store(true)
 	h, p := offheap.Must(offheap.NewHeap(offheap.Config{})), new(Policy)
-	p.Init(bridge.Heap(h), maxBytes, 0)
+	p.Init(supply.Of(bridge.Heap(h)), maxBytes, 0)
 	t.Cleanup(func() {
 		require.NoError(t, p.Check())
 		p.Close()

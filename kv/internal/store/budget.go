@@ -11,6 +11,7 @@ import (
 	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/kv/internal/hazard"
+	"github.com/offheap/offheap/kv/internal/supply"
 	"github.com/offheap/offheap/slab"
 )
 
@@ -28,7 +29,7 @@ const bookkeeping = 96
 // Writers leave a reserve below the ceiling, so that compaction has somewhere to move
 // records to. They start to make room some slack before that.
 type budget struct {
-	heap   *core.Heap
+	supply supply.Supply
 	keeper *keeper // or nil
 	paged  bool    // the heap can give a block of a few KiB pages of its own
 	listed bool    // but it has Prealloc blocks, and gives one of those with padding instead
@@ -36,6 +37,7 @@ type budget struct {
 
 	tight          atomic.Bool // writers should be making room
 	reviewDue      atomic.Bool // see limitLeftovers
+	crowded        atomic.Bool // see Store.Crowded
 	_              [64]byte    // every write loads the fields above
 	capacity       atomic.Int64
 	used           atomic.Int64 // the footprint of all blocks
@@ -43,7 +45,7 @@ type budget struct {
 	segment        atomic.Int64 // the footprint of the largest shared segment so far
 	wanted         atomic.Int64 // what the writer that is making room is waiting for
 
-	// When the heap refuses, the ceiling drops to what the store has. Refusals are
+	// When the heap or the account refuses, the ceiling drops to what the store has. Refusals are
 	// slow, so it rises again only after lease more bytes have been allocated.
 	ceiling, lease atomic.Int64
 
@@ -125,16 +127,18 @@ func (b *budget) alloc(n int, r rank) (block, error) {
 		charged = b.used.CompareAndSwap(used, used+cost)
 	}
 	defer b.review()
-	memory, err := b.heap.AllocQuietly(n, b.takesPages(n), core.OffHeap)
+	memory, err := b.supply.AllocQuietly(n, b.takesPages(n), core.OffHeap)
 	if err != nil {
 		if used := b.used.Add(-cost); errors.Is(err, offheap.ErrExhausted) {
-			b.lease.Store(used / 4)
-			b.ceiling.Store(min(used, b.capacity.Load()))
+			b.lower(used)
+		}
+		if supply.Refused(err) {
+			b.crowded.Store(true)
 		}
 		return block{}, err
 	}
 	if b.lowered() && b.lease.Add(-cost) < 0 {
-		b.raise()
+		b.regrow()
 	}
 	b.noteAlloc(cost)
 	return block{Addr: mem.Addr(memory), Size: n}, nil
@@ -162,7 +166,7 @@ func (b *budget) free(blk block) {
 	if b.keeper != nil && b.keeper.endTransit(blk) {
 		return
 	}
-	if err := b.heap.FreeQuietly(mem.Bytes(blk.Addr, blk.Size)); err != nil {
+	if err := b.supply.FreeQuietly(mem.Bytes(blk.Addr, blk.Size)); err != nil {
 		first := err // only this copy escapes
 		b.damage.CompareAndSwap(nil, &first)
 	}
@@ -178,6 +182,20 @@ func (b *budget) setCapacity(n int64) {
 }
 
 func (b *budget) lowered() bool { return b.ceiling.Load() < b.capacity.Load() }
+
+// lower sets the ceiling to n, for a lease.
+func (b *budget) lower(n int64) {
+	b.lease.Store(n / 4)
+	b.ceiling.Store(min(n, b.capacity.Load()))
+}
+
+// regrow is raise, unless someone is making room under the account's limits. It reports which.
+func (b *budget) regrow() (raised bool) {
+	if raised = !b.supply.Awaited(); raised {
+		b.raise()
+	}
+	return raised
+}
 
 // raise lifts the ceiling to the capacity, also if that is changing.
 func (b *budget) raise() {

@@ -149,6 +149,6 @@ func (r Room) Tidy(shard int, evict bool) Compaction {
 	if sh.untidy = false; !sh.bloated() {
 		return Needless
 	}
-	r.s.budget.raise() // the heap may have room again
+	r.s.budget.regrow() // the heap may have room again
 	return sh.compactOrEvict(evict)
 }

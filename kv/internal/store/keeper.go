@@ -9,6 +9,7 @@ import (
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/internal/core"
 	"github.com/offheap/offheap/internal/mem"
+	"github.com/offheap/offheap/kv/internal/supply"
 )
 
 // A keeper is the policy of a store that has no cap and never loses an entry. When the heap
@@ -22,13 +23,17 @@ type keeper struct {
 	transit atomic.Pointer[[]byte] // there is one at most
 }
 
-// keeperShards is how many shards a keeper has, unless its heap is small.
+// keeperShards is how many shards a keeper has, unless its heap or account is small.
 const keeperShards = 64
 
 // InitKeeper is Init for a store that has no cap and never loses an entry.
-func (s *Store) InitKeeper(heap *core.Heap, owners int64) {
+func (s *Store) InitKeeper(from supply.Supply, owners int64) {
 	s.budget.keeper = &keeper{s: s}
-	s.init(heap, math.MaxInt64/2, owners, shardsUnder(heap), s.budget.keeper)
+	shards := shardsUnder(from.Heap)
+	if limit := from.Ceiling(); limit != 0 {
+		shards = min(shards, shardsFor(limit))
+	}
+	s.init(from, math.MaxInt64/2, owners, shards, s.budget.keeper)
 	s.reshape(0)
 }
 
@@ -66,7 +71,7 @@ func (k *keeper) alloc(n int, r rank) (block, error) {
 	case insisting:
 		resort = core.LastResort
 	}
-	memory, err := b.heap.AllocQuietly(n, b.takesPages(n), resort)
+	memory, err := b.supply.AllocQuietly(n, b.takesPages(n), resort)
 	if r == compacting && errors.Is(err, offheap.ErrExhausted) && k.transit.Load() == nil {
 		memory, err = make([]byte, n), nil
 		k.transit.Store(new(memory)) // only the holder of the Room compacts at this rank
@@ -134,8 +139,8 @@ func (k *keeper) squeeze(sh *shard, least waste) bool {
 	return sh.compact(id, compacting)
 }
 
-// withRoom calls try, for a record of n bytes in its own shard, until it no longer asks for a block.
-func (k *keeper) withRoom(own *shard, n int, try func(rank) (need int, refusal error)) error {
+// withRoom calls try, for w in its own shard, until it no longer asks for a block.
+func (k *keeper) withRoom(own *shard, w *Write, try func(rank) (need int, refusal error)) error {
 	r := k.s.LockRoom()
 	defer r.Unlock()
 	k.landTransit()
@@ -148,10 +153,10 @@ func (k *keeper) withRoom(own *shard, n int, try func(rank) (need int, refusal e
 	}{{waiting, worthCompacting}, {fallingBack, 0}} {
 		for yields := 0; ; {
 			need, refusal := try(stage.rank)
-			if need == 0 || !errors.Is(refusal, offheap.ErrExhausted) {
+			if need == 0 || !errors.Is(refusal, offheap.ErrExhausted) || w.Hasty && supply.Refused(refusal) {
 				return refusal
 			}
-			if steps--; steps >= 0 && k.squeezeFor(own, n, need, stage.least) {
+			if steps--; steps >= 0 && k.squeezeFor(own, w.size, need, stage.least) {
 				continue
 			}
 			if _, brief := k.s.held(); stage.rank == waiting || brief == 0 || yields == maxYields {

@@ -30,12 +30,12 @@ func (b *budget) noteAlloc(cost int64) {
 // lock may be held.
 func (b *budget) limitLeftovers() {
 	var used, capacity int64
-	for _, other := range roster.Of[budget](b.heap) {
+	for _, other := range roster.Of[budget](b.supply.Heap) {
 		used += other.used.Load()
 		capacity += other.capacity.Load()
 	}
-	heap := b.heap.Totals()
-	if used > heap.LiveBytes/2 && used+heap.Idle+heap.Cached-b.heap.Config().Headroom > capacity+allowance(capacity) {
-		_ = b.heap.Trim() // what the OS refuses stays idle, and damage goes to OnFault
+	heap := b.supply.Heap.Totals()
+	if used > heap.LiveBytes/2 && used+heap.Idle+heap.Cached-b.supply.Heap.Config().Headroom > capacity+allowance(capacity) {
+		_ = b.supply.Heap.Trim() // what the OS refuses stays idle, and damage goes to OnFault
 	}
 }

@@ -85,7 +85,7 @@ func (s *Store) Done(r *Reading) {
 
 func (s *Store) repay(guard *hazard.Slot) {
 	s.readers.Settle(guard)
-	s.budget.heap.TellPostponed()
+	s.budget.supply.Heap.TellPostponed()
 }
 
 // UseIfSame counts a use of w's entry if storing w would change nothing, and reports whether it would not.
@@ -113,5 +113,5 @@ func (s *Store) DropExpired(h Hash, key string, now Instant) {
 		sh.noteWaste(sh.lose(h, at, true))
 	}
 	sh.mu.Unlock()
-	s.budget.heap.TellPostponed()
+	s.budget.supply.Heap.TellPostponed()
 }

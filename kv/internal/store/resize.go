@@ -25,15 +25,19 @@ func (r Room) Shrink() (more bool) {
 	goal := s.MaxBytes() - s.fixed
 	if needed := b.used.Load() + b.reserve.Load(); needed > goal {
 		b.setCapacity(max(goal, min(needed, b.capacity.Load())))
-		urgency := Firm
-		if s.barren > (MaxUses+1)*needed { // readers count uses as fast as the policy takes them away
-			urgency = Desperate
-		}
-		if s.policy.MakeRoom(r, urgency) {
+		if s.policy.MakeRoom(r, s.urgencyToShrink()) {
 			return true
 		}
 	}
 	b.setCapacity(goal)
 	s.reshape(s.MaxBytes())
 	return false
+}
+
+// urgencyToShrink is Desperate once readers count uses as fast as the policy takes them away.
+func (s *Store) urgencyToShrink() Urgency {
+	if s.barren > (MaxUses+1)*(s.budget.used.Load()+s.budget.reserve.Load()) {
+		return Desperate
+	}
+	return Firm
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/kv/internal/index"
+	"github.com/offheap/offheap/kv/internal/supply"
 )
 
 // A Room is the right to make room, which one goroutine has at a time. Each of its steps
@@ -90,6 +91,8 @@ const (
 
 var errNoRoom = fmt.Errorf("%w: the cache has nothing left to evict; Views may be holding its memory", offheap.ErrExhausted)
 
+var errAwaited = fmt.Errorf("%w: the cache has given its room to a request that has yet to take it", offheap.ErrExhausted)
+
 // withRoom calls try until it no longer asks for a block, and makes room between the calls.
 // What it frees is kept from other writers.
 func (s *Store) withRoom(try func() (need int, refusal error)) error {
@@ -114,11 +117,13 @@ func (s *Store) withRoom(try func() (need int, refusal error)) error {
 			return refusal
 		default:
 			used := b.used.Load()
-			if floor < 0 {
+			if supply.Refused(refusal) {
+				floor = 0 // an account gets back each byte that is freed
+			} else if floor < 0 {
 				floor = s.futileAt(used, need)
 			}
-			if used <= floor || s.isEmpty() {
-				b.raise()
+			if used <= floor || s.isEmpty() || b.supply.OutOfReach(need) {
+				b.regrow()
 				return fmt.Errorf("kv: evicting made no room in the heap: %w", refusal)
 			}
 		}
@@ -134,11 +139,12 @@ func (s *Store) withRoom(try func() (need int, refusal error)) error {
 		switch {
 		case lent > 0 && least > b.capacity.Load():
 			return errNoRoom
-		case b.lowered() && least > b.ceiling.Load()/2 && floor < 0:
-			b.raise() // ask the heap again before evicting that much
+		case b.lowered() && floor < 0 && (least > b.ceiling.Load()/2 || b.supply.OutOfReach(need)) && b.regrow():
+			// It asks again, rather than evict that much or in vain.
 		case s.policy.MakeRoom(r, urgency):
-		case b.lowered():
-			b.raise()
+		case b.lowered() && b.regrow():
+		case b.lowered() && yields >= patientYields:
+			return errAwaited // whoever is making room may be this write's caller
 		case brief > 0:
 			yields++
 			runtime.Gosched()
@@ -171,7 +177,7 @@ func (s *Store) held() (lent, brief int64) {
 // futileAt returns how far a store that has used bytes should shrink for a block of n
 // bytes that the heap has refused.
 func (s *Store) futileAt(used int64, n int) int64 {
-	heap := s.budget.heap.Totals()
+	heap := s.budget.supply.Heap.Totals()
 	others := heap.LiveBytes - heap.FallbackBytes - max(used, s.budget.used.Load())
 	switch g := s.geometry.Load(); {
 	case heap.Limit != 0 && others+int64(n+runSegment) > heap.Limit:

@@ -10,11 +10,11 @@ import (
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/debug"
-	"github.com/offheap/offheap/internal/core"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/internal/roster"
 	"github.com/offheap/offheap/kv/internal/hazard"
 	"github.com/offheap/offheap/kv/internal/index"
+	"github.com/offheap/offheap/kv/internal/supply"
 )
 
 // A Hash is that of a key, under one store's seed.
@@ -70,12 +70,12 @@ var FixedHash atomic.Bool
 
 // Init prepares an empty store with a cap of at least MinBytes, of which its owner has
 // used so many.
-func (s *Store) Init(heap *core.Heap, maxBytes, owners int64, policy Policy) {
-	s.init(heap, maxBytes, owners, shardsFor(maxBytes), policy)
-	roster.Add(heap, &s.budget)
+func (s *Store) Init(from supply.Supply, maxBytes, owners int64, policy Policy) {
+	s.init(from, maxBytes, owners, shardsFor(maxBytes), policy)
+	roster.Add(from.Heap, &s.budget)
 }
 
-func (s *Store) init(heap *core.Heap, maxBytes, owners int64, n int, policy Policy) {
+func (s *Store) init(from supply.Supply, maxBytes, owners int64, n int, policy Policy) {
 	s.seed, s.fixedHash, s.policy = maphash.MakeSeed(), FixedHash.Load(), policy
 	s.shards, s.summaries = make([]shard, n), make([]summary, n)
 	for i := range s.shards {
@@ -85,18 +85,18 @@ func (s *Store) init(heap *core.Heap, maxBytes, owners int64, n int, policy Poli
 	s.mostBytes = max(maxBytes, int64(n)*maxShardBytes)
 	s.readers.Init(s.budget.free)
 
-	b, cfg := &s.budget, heap.Config()
-	b.heap, b.shards = heap, int64(n)
+	b, cfg := &s.budget, from.Heap.Config()
+	b.supply, b.shards = from, int64(n)
 	b.paged = os.Getpagesize() == smallPage
 	b.listed = len(cfg.Prealloc) > 0
-	b.trims = cfg.ReleaseAfter > 0 && heap.DebugLevel() < debug.Full // Trim would empty the quarantine
+	b.trims = cfg.ReleaseAfter > 0 && from.Heap.DebugLevel() < debug.Full // Trim would empty the quarantine
 	b.setCapacity(maxBytes - s.fixed)
 	s.reshape(maxBytes)
 }
 
 // reshape sizes new segments for a cap.
 func (s *Store) reshape(maxBytes int64) {
-	g := newGeometry(maxBytes, len(s.shards), s.budget.paged, s.budget.heap.Config().Limit != 0)
+	g := newGeometry(maxBytes, len(s.shards), s.budget.paged, s.budget.supply.Heap.Config().Limit != 0)
 	s.geometry.Store(g)
 	s.budget.setSegment(s.budget.footprint(g.wholePages(g.base)))
 }
@@ -139,7 +139,7 @@ func (s *Store) Settle() {
 	if b.reviewDue.Load() && b.reviewDue.Swap(false) {
 		b.limitLeftovers()
 	}
-	b.heap.TellPostponed()
+	b.supply.Heap.TellPostponed()
 }
 
 // Closed reports whether Close has been called.
@@ -156,7 +156,7 @@ func (s *Store) Clear() {
 func (s *Store) Close() {
 	s.closed.Store(true)
 	s.Clear()
-	roster.Remove(s.budget.heap, &s.budget)
+	roster.Remove(s.budget.supply.Heap, &s.budget)
 }
 
 // TakeDamage returns the first error that the heap gave for a block since the last call.

@@ -11,6 +11,7 @@ import (
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/internal/bridge"
 	"github.com/offheap/offheap/internal/testkit/payload"
+	"github.com/offheap/offheap/kv/internal/supply"
 )
 
 // A fixture is a store with the policy of losing nothing.
@@ -33,7 +34,7 @@ func newFixture(t *testing.T, maxBytes int64) *fixture {
 func newFixtureOn(t *testing.T, cfg offheap.Config, maxBytes int64) *fixture {
 	FixedHash.Store(true)
 	h, k := offheap.Must(offheap.NewHeap(cfg)), &fixture{t: t}
-	k.Init(bridge.Heap(h), maxBytes, 0, k)
+	k.Init(supply.Of(bridge.Heap(h)), maxBytes, 0, k)
 	t.Cleanup(func() {
 		require.NoError(t, Room{&k.Store}.Check(0, 1))
 		k.Close()
@@ -95,10 +96,10 @@ func TestStalledReaderHoldsOnePageAndOneSegment(t *testing.T) {
 		}
 	}
 	k.Clear()
-	require.EqualValues(t, 2, k.budget.heap.Totals().LiveBlocks)
+	require.EqualValues(t, 2, k.budget.supply.Heap.Totals().LiveBlocks)
 	require.Equal(t, "first", string(r.Value))
 	k.Done(&r)
-	require.Zero(t, k.budget.heap.Totals().LiveBlocks)
+	require.Zero(t, k.budget.supply.Heap.Totals().LiveBlocks)
 }
 
 func TestWriteUnderAClaimOutdatesOnlyOlderOnes(t *testing.T) {

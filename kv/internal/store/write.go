@@ -16,6 +16,7 @@ type Write struct {
 	Value    []byte
 	Deadline Instant
 	Claim    *Claim // or nil
+	Hasty    bool   // an account's refusal ends it, before a keeper has compacted
 
 	// A restored entry starts with Uses, and gives way to one that lasts beyond Now.
 	Restored bool
@@ -67,7 +68,7 @@ func (s *Store) Put(w *Write) error {
 // makeRoom calls try, which was refused a block for w, until it has one or that is hopeless.
 func (s *Store) makeRoom(sh *shard, w *Write, try func(rank) (need int, refusal error)) error {
 	if k := s.budget.keeper; k != nil {
-		return k.withRoom(sh, w.size, try)
+		return k.withRoom(sh, w, try)
 	}
 	return s.withRoom(func() (int, error) { return try(waiting) })
 }

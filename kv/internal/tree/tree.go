@@ -9,11 +9,12 @@ import (
 	"github.com/offheap/offheap/kv/internal/branch"
 	"github.com/offheap/offheap/kv/internal/hazard"
 	"github.com/offheap/offheap/kv/internal/racing"
+	"github.com/offheap/offheap/kv/internal/supply"
 )
 
 // A Tree is safe for concurrent use.
 type Tree struct {
-	heap    *core.Heap
+	supply  supply.Supply
 	readers hazard.Readers
 	order   racing.Order
 	closed  atomic.Bool
@@ -28,8 +29,8 @@ type Tree struct {
 }
 
 // New returns an empty tree.
-func New(heap *core.Heap) *Tree {
-	t := &Tree{heap: heap, tally: newTally(), vacant: leaf{need: headerSize}}
+func New(from supply.Supply) *Tree {
+	t := &Tree{supply: from, tally: newTally(), vacant: leaf{need: headerSize}}
 	t.readers.Init(t.free)
 	t.claims.init()
 	t.index.Init(t.vacant.name())
@@ -46,7 +47,7 @@ func wholePages(n int) int { return mem.RoundUp(n, page) }
 // alloc returns a block of n bytes, which takes whole pages. So its memory can go back to the OS
 // whatever becomes of its neighbours.
 func (t *Tree) alloc(n int, resort core.Resort) (block, error) {
-	memory, err := t.heap.AllocQuietly(wholePages(n), os.Getpagesize() == page, resort)
+	memory, err := t.supply.AllocQuietly(wholePages(n), os.Getpagesize() == page, resort)
 	if err != nil {
 		return block{}, err
 	}
@@ -58,7 +59,7 @@ func (t *Tree) free(b block) {
 	if t.room.endTransit(b) {
 		return
 	}
-	if err := t.heap.FreeQuietly(mem.Bytes(b.Addr, wholePages(b.Size))); err != nil {
+	if err := t.supply.FreeQuietly(mem.Bytes(b.Addr, wholePages(b.Size))); err != nil {
 		first := err // only this copy escapes
 		t.damage.CompareAndSwap(nil, &first)
 	}
@@ -66,7 +67,7 @@ func (t *Tree) free(b block) {
 }
 
 // Settle does what a change has left until no lock is held.
-func (t *Tree) Settle() { t.heap.TellPostponed() }
+func (t *Tree) Settle() { t.supply.Heap.TellPostponed() }
 
 // Clear removes every entry that was there before the call.
 func (t *Tree) Clear() { t.DeleteRange(Range{Endless: true}) }

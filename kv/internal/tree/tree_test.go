@@ -17,6 +17,7 @@ import (
 	"github.com/offheap/offheap/internal/testkit/fakeos"
 	"github.com/offheap/offheap/internal/testkit/rig"
 	"github.com/offheap/offheap/kv/internal/branch"
+	"github.com/offheap/offheap/kv/internal/supply"
 )
 
 // A fixture is a tree, and a model of what it should hold.
@@ -27,7 +28,7 @@ type fixture struct {
 }
 
 func newFixture(t *testing.T, h *offheap.Heap) fixture {
-	f := fixture{New(bridge.Heap(h)), t, map[string]string{}}
+	f := fixture{New(supply.Of(bridge.Heap(h))), t, map[string]string{}}
 	t.Cleanup(func() {
 		f.verify()
 		f.Close()

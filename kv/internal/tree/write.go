@@ -7,6 +7,7 @@ import (
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/kv/internal/branch"
+	"github.com/offheap/offheap/kv/internal/supply"
 )
 
 // ErrClosed is the error of a tree that has been closed.
@@ -63,6 +64,7 @@ type Write struct {
 	Value    []byte
 	Claim    *Claim // the writer's own, or nil
 	Restored bool   // a key that is there keeps its value
+	Hasty    bool   // an account's refusal ends it, before any leaf is packed
 
 	blob block // has a copy of Value, and is not in the tree
 }
@@ -90,7 +92,7 @@ func (t *Tree) Put(w *Write) (err error) {
 	}
 	for over := false; !over; {
 		var s sequel
-		if err = t.put(w, ordinary, &s); errors.Is(err, offheap.ErrExhausted) {
+		if err = t.put(w, ordinary, &s); errors.Is(err, offheap.ErrExhausted) && (!w.Hasty || !supply.Refused(err)) {
 			err = t.withRoom(func(e effort) error { return t.put(w, e, &s) })
 		}
 		over = t.follow(s, w.Key)
