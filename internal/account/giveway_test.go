@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -162,5 +163,25 @@ func TestWaitersDoNotKeepEachOtherAsking(t *testing.T) {
 		hold(t, a, 1).Release()
 		synctest.Wait()
 		require.Less(t, calls.Load(), int32(20))
+	})
+}
+
+func TestCallbackThatMakesRoomAndThenPanics(t *testing.T) {
+	inBubble(t, func(t *testing.T, h *offheap.Heap) {
+		for _, calls := range []int{1, 2} { // before the request has joined the line, and after
+			var held *offheap.Reservation
+			a := openWith(t, h, offheap.AccountConfig{Limit: 10, GiveWay: func(int64) {
+				if calls--; calls == 0 {
+					held.Release()
+					panic("boom")
+				}
+			}})
+			held = hold(t, a, 10)
+			time.AfterFunc(time.Second, func() { _ = held.Shrink(1) })
+			require.Panics(t, func() { _, _ = a.Reserve(t.Context(), 10) })
+			time.Sleep(2 * time.Second)
+			require.Zero(t, a.Used())
+			require.NoError(t, a.Free(offheap.Must(bridge.Account(a).TryAlloc(10))), "nothing stays claimed")
+		}
 	})
 }

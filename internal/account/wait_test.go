@@ -6,7 +6,9 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -211,4 +213,65 @@ func TestAWaitThatEndsUsesUpItsTurn(t *testing.T) {
 		requests[0].cancel()
 		require.Equal(t, "rrwg", states(requests...))
 	})
+}
+
+func TestTheNextIsServedHoweverTheFirstLeaves(t *testing.T) {
+	for name, leave := range map[string]func(a *offheap.Account) error{
+		"closed":    (*offheap.Account).Close,
+		"too large": func(a *offheap.Account) error { return a.SetLimit(1) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			inBubble(t, func(t *testing.T, h *offheap.Heap) {
+				top := open(t, h, "top", 100)
+				hold(t, top, 10)
+				a := open(t, top, "a", 0)
+				first, next := ask(t, a, 95), ask(t, top, 1)
+				require.NoError(t, leave(a))
+				require.Equal(t, "rg", states(first, next))
+			})
+		})
+	}
+}
+
+func TestALowerLimitAboveFreesAStuckLine(t *testing.T) {
+	inBubble(t, func(t *testing.T, h *offheap.Heap) {
+		top := open(t, h, "top", 0)
+		a := open(t, top, "a", 100)
+		hold(t, a, 10)
+		first, next := ask(t, a, 95), ask(t, a, 1)
+		require.NoError(t, top.SetLimit(50))
+		require.Equal(t, "rg", states(first, next))
+	})
+}
+
+func TestWhatTheHeapRefusesGoesToTheNextWaiter(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := open(t, newHeap(t, offheap.Config{Limit: mib, NoFallback: true}), "a", 2*mib)
+		held, refused := hold(t, a, 1), make(chan error)
+		go func() { _, err := a.AllocWait(t.Context(), 2*mib); refused <- err }()
+		synctest.Wait()
+		next := ask(t, a, 1)
+		held.Release()
+		require.ErrorIs(t, <-refused, offheap.ErrExhausted)
+		require.Equal(t, "g", states(next))
+	})
+}
+
+// The only release comes while the request is on its way into the line. If it is missed, the test hangs.
+func TestAReleaseBesideAWaitIsNotMissed(t *testing.T) {
+	a := open(t, newHeap(t, offheap.Config{}), "a", 1)
+	for i := range 3000 {
+		held := offheap.Must(a.TryReserve(1))
+		var begun atomic.Bool
+		go func() {
+			begun.Store(true)
+			for range i % 30 {
+				a.Used()
+			}
+			held.Release()
+		}()
+		for spins := 0; !begun.Load() && spins < 20_000; spins++ {
+		}
+		offheap.Must(a.Reserve(t.Context(), 1)).Release()
+	}
 }
