@@ -100,7 +100,7 @@ func (s *source) allocSmaller(count, size int) ([]byte, error) {
 func (s *source) makeRoom(n int) bool {
 	returned := false
 	defer s.change.interruptUnless(&returned)
-	made := s.account.MakeRoom(int64(n))
+	made := s.account.MakeRoom(int64(n), account.Everyone)
 	returned = true
 	return made
 }
