@@ -22,6 +22,7 @@ var (
 	lendsValue     = rule{result: result{Kind: typed, Debt: owed}}
 	makesCounted   = rule{result: result{Kind: counted, Debt: maybeOwed}}
 	makesArena     = rule{result: result{Kind: arena, Debt: owed}}
+	makesAccount   = rule{result: result{Kind: account, Debt: owed}}
 	makesContainer = rule{result: result{Kind: container, Debt: maybeOwed}}
 	movesBlock     = rule{moves, result{Kind: block, Shape: full, Debt: owed, Vital: true}}
 	relocatesSlice = rule{moves | relocates, result{Kind: block, Vital: true}}
@@ -36,6 +37,14 @@ var rules = byName(map[string]rule{
 	"offheap.Heap: Alloc AllocRaw AllocAligned":   allocates,
 	"offheap.Cache: Alloc AllocRaw":               allocates,
 	"offheap.Allocator: Alloc AllocRaw":           allocates,
+	"offheap.Account: Alloc AllocRaw AllocWait":   allocates,
+	"offheap.Account: Realloc":                    movesBlock,
+	"offheap.Account: Free":                       {effect: frees},
+	"offheap.Heap: NewAccount":                    makesAccount,
+	"offheap.Account: NewAccount":                 makesAccount,
+	"offheap.Account: Close":                      {effect: closes},
+	"offheap.Account: Reserve TryReserve":         {result: result{Kind: reservation, Debt: owed}},
+	"offheap.Reservation: Release":                {effect: closes},
 	"offheap: MakeSlice NewSlice NewString":       allocatesSlice,
 	"offheap: New NewPtr":                         allocatesValue,
 	"offheap: NewOwned":                           {result: result{Kind: owned, Debt: maybeOwed}},
@@ -130,6 +139,7 @@ func byName(groups map[string]rule) map[string]rule {
 // kinds gives the kind of each type that is more than memory.
 var kinds = map[string]kind{
 	"offheap.Owned": owned, "offheap.Shared": counted, "offheap.SharedBuffer": counted,
+	"offheap.Account": account, "offheap.Reservation": reservation,
 	"arena.Arena": arena, "arena.Pool": arena, "arena.Mark": mark,
 	"kv.Cache": container, "kv.Map": container, "kv.SortedMap": container, "kv.TypedCache": container,
 	"container.Buffer": container, "container.Vector": container, "container.Map": container,
@@ -152,16 +162,19 @@ func kindOf(t types.Type) kind {
 
 func isOneOf(t types.Type, names ...string) bool { return slices.Contains(names, library.TypeName(t)) }
 
-func isHeap(t types.Type) bool   { return isOneOf(t, "offheap.Heap", "offheap.Cache") }
-func isArena(t types.Type) bool  { return isOneOf(t, "arena.Arena") }
-func isHandle(t types.Type) bool { return isOneOf(t, "offheap.Ptr", "offheap.Slice", "offheap.String") }
+// isHeap reports whether t is an allocator whose blocks must each be freed.
+func isHeap(t types.Type) bool { return isOneOf(t, "offheap.Heap", "offheap.Cache") || isAccount(t) }
+
+func isAccount(t types.Type) bool { return isOneOf(t, "offheap.Account") }
+func isArena(t types.Type) bool   { return isOneOf(t, "arena.Arena") }
+func isHandle(t types.Type) bool  { return isOneOf(t, "offheap.Ptr", "offheap.Slice", "offheap.String") }
 
 func isAllocator(t types.Type) bool {
 	return isHeap(t) || isArena(t) || isOneOf(t, "offheap.Allocator")
 }
 
 // counters are the methods that touch no memory, and are safe on what has ended.
-var counters = []string{"Len", "Cap", "IsNil", "Available", "Used", "Remaining", "Peak", "Stats"}
+var counters = []string{"Len", "Cap", "IsNil", "Available", "Used", "Remaining", "Peak", "Stats", "Size"}
 
 // libraryContract returns the contract of one of the library's functions, or nil
 // if it has none but what its body shows.
@@ -189,6 +202,9 @@ func libraryContract(fn *types.Func) *contract {
 
 // subjectOf returns the index of the input that a rule's effect applies to.
 func subjectOf(fn *types.Func, in []*types.Var) int {
+	if fn.Name() == "Close" {
+		return 0
+	}
 	if strings.HasPrefix(fn.Name(), "Put") || fn.Name() == "Replace" {
 		return 1
 	}
@@ -227,7 +243,7 @@ func methodContract(fn *types.Func) *contract {
 		}
 	}
 	switch {
-	case slices.Contains(counters, fn.Name()):
+	case slices.Contains(counters, fn.Name()), isAccount(sig.Recv().Type()) && fn.Name() == "String":
 		c.Params[0] = 0
 	case returnsOnly(sig, isCopy):
 		c.Params[0] = reads

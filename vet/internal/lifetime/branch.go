@@ -213,7 +213,7 @@ func (w *walker) settle(s *state, out outcome, t truth) {
 		return // these fail only when they are misused
 	}
 	s.update(out.ended, func(o *object) {
-		if out.how&closes != 0 {
+		if out.how&closes != 0 && o.kind != account { // which stays open if Close fails
 			return
 		}
 		if o.spared, o.ended = o.ended, (event{}); t == unknown || out.how&moves == 0 {

@@ -25,12 +25,14 @@ const (
 
 // wording names each kind of object, and what releases it.
 var wording = map[kind]struct{ noun, done, verb string }{
-	block:     {"block", "freed", "free"},
-	typed:     {"object", "freed", "free"},
-	owned:     {"object", "closed", "close"},
-	counted:   {"object", "released", "release"},
-	arena:     {"arena", "closed", "close"},
-	container: {"container", "closed", "close"},
+	block:       {"block", "freed", "free"},
+	typed:       {"object", "freed", "free"},
+	owned:       {"object", "closed", "close"},
+	counted:     {"object", "released", "release"},
+	arena:       {"arena", "closed", "close"},
+	account:     {"account", "closed", "close"},
+	reservation: {"reservation", "released", "release"},
+	container:   {"container", "closed", "close"},
 }
 
 func (w *walker) line(pos token.Pos) int { return w.pass.Fset.Position(pos).Line }
@@ -79,7 +81,7 @@ func remedy(o object) string {
 	switch by := o.ended.name; {
 	case strings.HasSuffix(by, "Realloc"), strings.HasSuffix(by, "Reallocate"), strings.Contains(by, "Relocate"):
 		return "use that call's result instead"
-	case o.kind == arena || o.kind == container:
+	case o.kind == arena || o.kind == container || o.kind == account || o.kind == reservation:
 		return "move that call after the last use"
 	}
 	return "copy what is needed first, or move that call after the last use"
@@ -112,6 +114,11 @@ func (w *walker) suspectBadFree(e ast.Expr, v value, by event) {
 		problem = "is on the Go heap, from " + cause + "; leave it to the collector, or allocate it off heap"
 	}
 	w.witness(e.Pos(), false, "bad-free", fmt.Sprintf("%s is given %s, which %s", by.name, types.ExprString(e), problem))
+}
+
+func (w *walker) suspectWrongOwner(e ast.Expr, o object, by event) {
+	w.witness(e.Pos(), !o.doubted, "bad-free", fmt.Sprintf("%s is given %s, which came from another allocator, by %s; use the heap or account that it came from",
+		by.name, types.ExprString(e), w.when(o.born)))
 }
 
 // suspectExposure is for memory that outlives its lease, or the call that ends it.

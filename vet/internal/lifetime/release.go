@@ -17,6 +17,9 @@ func (w *walker) release(s *state, c *call, i int, args []value) bool {
 		w.keep(s, v)
 	case o.ended.happened():
 		w.releaseAgain(e, o, how, c.event)
+	case how&(closes|unrefs) == 0 && o.source.differsFrom(w.sourceOf(s, c, args)):
+		w.suspectWrongOwner(e, o, c.event)
+		w.keep(s, v)
 	case !v.shape.starts():
 		w.keep(s, v)
 	case how&unrefs != 0 && o.debt == noDebt:

@@ -41,19 +41,19 @@ func (w *walker) result(s *state, c *call, args []value) (v value, born id) {
 		v.shape = full
 	}
 	if strings.Contains(library.Name(c.callee), ".Alloc") {
-		s.update(v.object, func(o *object) { o.size = w.constantInt(c.operand(1)) })
+		s.update(v.object, func(o *object) { o.size = w.constantInt(c.size()) })
 	}
 	return v, v.object
 }
 
 // create adds the object that r describes, unless its owner has ended.
 func (w *walker) create(s *state, c *call, r result, args []value) id {
-	o := object{kind: r.Kind, debt: r.Debt, lease: r.Lease, born: c.event}
+	o := object{kind: r.Kind, debt: r.Debt, lease: r.Lease, born: c.event, source: w.sourceOf(s, c, args)}
 	if r.From == 0 {
 		return s.add(c.expr.Lparen, o)
 	}
 	from := args[r.From-1]
-	if owner := s.objects[from.object]; from.refers() {
+	if owner := s.objects[from.object]; from.refers() && owner.kind != account {
 		if owner.ended.happened() {
 			return id{}
 		}
@@ -86,8 +86,16 @@ func alias(from value, s shape) value {
 	return value{object: from.object, shape: s}
 }
 
+// size returns the argument that gives the size, of one of the library's Alloc methods.
+func (c *call) size() ast.Expr {
+	if c.callee.Name() == "AllocWait" {
+		return c.operand(2)
+	}
+	return c.operand(1)
+}
+
 func (w *walker) reallocatesToZero(c *call) bool {
-	return library.Name(c.callee) == "offheap.Heap.Realloc" && w.constantTruth(c.operand(2)) == zero
+	return strings.HasSuffix(library.Name(c.callee), ".Realloc") && w.constantTruth(c.operand(2)) == zero
 }
 
 // allocatesNothing reports whether c plainly asks the library for no bytes.
@@ -98,7 +106,7 @@ func (w *walker) allocatesNothing(c *call) bool {
 	}
 	switch {
 	case strings.Contains(name, ".Alloc"):
-		return w.constantTruth(c.operand(1)) == zero
+		return w.constantTruth(c.size()) == zero
 	case name == "offheap.MakeSlice", name == "offheap.NewSlice", name == "offheap.NewString":
 		lit, ok := c.operand(2).(*ast.CompositeLit)
 		return ok && len(lit.Elts) == 0 || w.constantTruth(c.operand(2)) == zero

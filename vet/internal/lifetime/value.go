@@ -128,9 +128,10 @@ type object struct {
 	lease lease
 	scope ast.Node // of a lease for a callback: the literal, or the range statement
 
-	owner   id   // the arena, mark or container that it ends with
-	inArena bool // so freeing it does nothing
-	top     id   // an arena's innermost mark
+	owner   id     // the arena, mark or container that it ends with
+	inArena bool   // so freeing it does nothing
+	source  source // where a block came from
+	top     id     // an arena's innermost mark
 
 	born, ended event
 	withOwner   bool  // it ended because its owner did, or changed
@@ -143,7 +144,7 @@ type object struct {
 
 // agrees reports whether the same has happened to both.
 func (o object) agrees(p object) bool {
-	return o.debt == p.debt && o.kind == p.kind && o.owner == p.owner && o.top == p.top &&
+	return o.debt == p.debt && o.kind == p.kind && o.source == p.source && o.owner == p.owner && o.top == p.top &&
 		o.ended.happened() == p.ended.happened() && o.withOwner == p.withOwner &&
 		o.spared.happened() == p.spared.happened() && o.exposed == p.exposed
 }
@@ -161,7 +162,9 @@ const (
 	mark           // it owns what its arena allocates after it
 	container      // or a kv cache
 	view           // of a container
-	dropped        // a result that the caller must keep, and did not
+	account        // it outlasts its blocks, since Close fails while it has any
+	reservation
+	dropped // a result that the caller must keep, and did not
 )
 
 // A debt says whether the function must release an object.
