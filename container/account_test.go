@@ -37,7 +37,9 @@ func TestOnlyACallThatFailsIsARefusal(t *testing.T) {
 func TestABufferGrowsAndShrinksWithoutRoomForACopy(t *testing.T) {
 	const limit = 3 << 20
 	var ballast *offheap.Reservation
-	a := newAccount(t, newHeap(t, offheap.Config{Debug: debug.Config{Level: debug.Off}}), offheap.AccountConfig{
+	h := newHeap(t, offheap.Config{Debug: debug.Config{Level: debug.Off}})
+	require.NoError(t, h.Free(offheap.Must(h.AllocRaw(2*limit)))) // with little address space, regions are no larger than is asked for
+	a := newAccount(t, h, offheap.AccountConfig{
 		Limit: limit, GiveWay: func(bytes int64) { _ = ballast.Shrink(bytes) }, // it may have too few
 	})
 	ballast = offheap.Must(a.TryReserve(limit / 8))
