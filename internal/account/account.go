@@ -69,12 +69,12 @@ type Account struct {
 
 // A family is an account that has no parent, and all those under it.
 type family struct {
-	mu      sync.Mutex
-	top     *Account
-	waiters list[*waiter]
-	offers  atomic.Uint64  // counts calls of Giver.Offer
-	asking  atomic.Int32   // waiters that are asking callbacks
-	refused list[*Account] // those with newRefusals
+	mu        sync.Mutex
+	top       *Account
+	waiters   list[*waiter]
+	offers    atomic.Uint64  // counts calls of Giver.Offer
+	callbacks atomic.Int32   // that are running
+	refused   list[*Account] // those with newRefusals
 }
 
 // tops has each heap's open accounts that have no parent.

@@ -47,6 +47,11 @@ func (a *Account) kept() int64 {
 	}
 	a.family.mu.Lock()
 	defer a.family.mu.Unlock()
+	return a.firstWants()
+}
+
+// firstWants is kept for a caller that has the family's lock.
+func (a *Account) firstWants() int64 {
 	if !a.watched.Load() {
 		return 0
 	}
@@ -77,7 +82,7 @@ func (a *Account) MakeRoom(n int64, whom Whom) bool {
 		return false
 	}
 	for x := range a.path {
-		if !x.askAmong(whom, n+x.kept()) {
+		if !x.askForRoom(whom, func() int64 { return n + x.firstWants() }) {
 			return false
 		}
 	}

@@ -1,7 +1,6 @@
 package account
 
 import (
-	"runtime"
 	"slices"
 	"sync/atomic"
 )
@@ -56,14 +55,20 @@ func (g *Giver) remove() {
 
 func (a *Account) hasGivers() bool { return a.giverCount.Load() > 0 }
 
-// askForRoom asks each callback under a, until a has room for n bytes. It reports whether it then has.
-func (a *Account) askForRoom(n int64) bool { return a.askAmong(Everyone, n) }
-
 // cacheRounds is how often caches are asked, since one may take what another has freed before it is asked itself.
 const cacheRounds = 3
 
-func (a *Account) askAmong(whom Whom, n int64) bool {
-	if a.room() >= n {
+// askForRoom asks the callbacks under a until it has the room that is wanted, and reports whether it then
+// has. Less is wanted once a waiter has been served, so wanted is called often, with the family's lock.
+func (a *Account) askForRoom(whom Whom, wanted func() int64) bool {
+	// No waiter is served between the two readings, so its bytes are not counted twice.
+	missing := func() (short, n int64) {
+		a.family.mu.Lock()
+		defer a.family.mu.Unlock()
+		n = wanted()
+		return n - a.room(), n
+	}
+	if short, _ := missing(); short <= 0 {
 		return true
 	}
 	a.askers.Add(1)
@@ -73,18 +78,19 @@ func (a *Account) askAmong(whom Whom, n int64) bool {
 		if round > 0 || whom == OnlyCaches {
 			givers = slices.DeleteFunc(givers, (*Giver).isUsers)
 		}
-		if n > 0 && !couldFree(givers, n-a.room()) { // caches are not emptied in vain
+		if short, n := missing(); n > 0 && !couldFree(givers, short) { // caches are not emptied in vain
 			break
 		}
 		for _, g := range givers {
-			short := n - a.room()
+			short, _ := missing()
 			if short <= 0 {
 				return true
 			}
 			g.ask(short)
 		}
 	}
-	return a.room() >= n
+	short, _ := missing()
+	return short <= 0
 }
 
 // giversInTurn returns the callbacks under a. The first is last the next time, so that they share the loss.
@@ -101,29 +107,9 @@ func (a *Account) giversInTurn() []*Giver {
 
 // ask calls the callback, unless the caller is a callback itself and this one is running. So a callback
 // that allocates cannot lead to calls without end.
-//
-//go:noinline
 func (g *Giver) ask(bytes int64) {
 	defer g.calls.Add(-1)
-	if g.calls.Add(1) == 1 || !withinAsk() {
-		g.giveWay(bytes)
-	}
-}
-
-// withinAsk reports whether its caller, which is ask, has another ask above it on the stack.
-func withinAsk() bool {
-	var pcs [64]uintptr
-	runtime.Callers(2, pcs[:1])
-	ask := runtime.FuncForPC(pcs[0] - 1).Entry()
-	for skip := 3; ; skip += len(pcs) {
-		n := runtime.Callers(skip, pcs[:])
-		for _, pc := range pcs[:n] {
-			if runtime.FuncForPC(pc-1).Entry() == ask {
-				return true
-			}
-		}
-		if n < len(pcs) {
-			return false
-		}
+	if g.calls.Add(1) == 1 || !withinCallback() {
+		callBack(g, bytes)
 	}
 }

@@ -94,6 +94,23 @@ func TestCallbackThatAllocatesOrPanics(t *testing.T) {
 	})
 }
 
+func TestAWaiterThatIsServedAsksNoFurther(t *testing.T) {
+	inBubble(t, func(t *testing.T, h *offheap.Heap) {
+		top := open(t, h, "top", 100)
+		first, second := newSpare(t, top, 0), newSpare(t, top, 0)
+		hold(t, top, 40)
+		large, small := ask(t, top, 100), ask(t, top, 10)
+		require.Equal(t, "ww", states(large, small))
+		first.pinned, second.pinned = true, true
+		require.NoError(t, errors.Join(first.TryGrow(30), second.TryGrow(30)))
+		require.Equal(t, "ww", states(large, small))
+		first.pinned, second.pinned = false, false
+		large.cancel()
+		require.Equal(t, "rg", states(large, small))
+		require.EqualValues(t, 50, first.Size()+second.Size())
+	})
+}
+
 func TestRoomMadeForAWaiterAndARequestServesBoth(t *testing.T) {
 	inBubble(t, func(t *testing.T, h *offheap.Heap) {
 		top := open(t, h, "top", 100)
@@ -105,7 +122,9 @@ func TestRoomMadeForAWaiterAndARequestServesBoth(t *testing.T) {
 		}
 		require.Equal(t, "w", states(waiting))
 		cache.pinned = false
+		other := newSpare(t, top, 0)
 		hold(t, top, 5)
+		require.Empty(t, other.asked, "the waiter's bytes are asked for once")
 		require.Equal(t, "g", states(waiting))
 		require.EqualValues(t, 65, cache.Size())
 	})

@@ -39,14 +39,13 @@ type claim struct {
 	n  int64
 }
 
-// claim also returns what the account keeps for others.
-func (a *Account) claim(n int64) (c claim, kept int64) {
+func (a *Account) claim(n int64) claim {
 	a.family.mu.Lock()
 	defer a.family.mu.Unlock()
-	c, kept = claim{on: a, n: min(n, quota.Max-a.claimed.Load())}, a.keptFrom(asking)
+	c := claim{on: a, n: min(n, quota.Max-a.claimed.Load())}
 	a.claimed.Add(c.n)
 	a.count.AddWaiters(1)
-	return c, kept
+	return c
 }
 
 func (c claim) drop() {

@@ -74,7 +74,7 @@ func (a *Account) SetLimit(limit int64) error {
 	if err := a.setLimit(limit); err != nil {
 		return err
 	}
-	a.askForRoom(0)
+	a.askForRoom(Everyone, func() int64 { return 0 })
 	return nil
 }
 

@@ -153,7 +153,7 @@ func (a *Account) grant() {
 	}
 }
 
-// remind has w ask its refuser's callbacks for room. What callbacks do for a waiter is no reason to
+// remind has w ask its refuser's callbacks for room. What callbacks do themselves is no reason to
 // ask the same ones again, or waiters could keep each other busy for good.
 func (w *waiter) remind() {
 	switch {
@@ -161,7 +161,7 @@ func (w *waiter) remind() {
 	case !slices.Contains(w.reminded, w.refuser):
 		w.reminded = append(w.reminded, w.refuser)
 		w.signal()
-	case w.from.family.asking.Load() == 0 || !calledFrom(askFor):
+	case w.from.family.callbacks.Load() == 0 || !withinCallback():
 		w.signal()
 	}
 }

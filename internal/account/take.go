@@ -42,9 +42,9 @@ func (a *Account) takeAsking(n int64, how manner) (taken quota.Result, refuser *
 // takeGivenWay asks the refuser's callbacks for room, and tries again. Each account is asked only once.
 func (a *Account) takeGivenWay(n int64, refuser *Account, asked []*Account) (quota.Result, *Account) {
 	if refuser.hasGivers() && a.tooSmallFor(n) == nil {
-		c, kept := refuser.claim(n)
+		c := refuser.claim(n)
 		defer c.drop()
-		refuser.askForRoom(n + kept)
+		refuser.askForRoom(Everyone, func() int64 { return n - c.n + refuser.keptFrom(asking) })
 	}
 	asked = append(asked, refuser)
 	taken, refuser, _ := a.takeOnce(n, quiet)

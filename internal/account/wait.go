@@ -103,17 +103,13 @@ func (w *waiter) ask(refuser *Account) {
 			}
 		}
 	}()
-	askFor(w, refuser)
+	refuser.askForRoom(Everyone, func() int64 {
+		if w.done || w.refuser != refuser {
+			return 0
+		}
+		return w.n
+	})
 	returned = true
-}
-
-// askFor is a frame that remind can find on the stack.
-//
-//go:noinline
-func askFor(w *waiter, refuser *Account) {
-	refuser.family.asking.Add(1)
-	defer refuser.family.asking.Add(-1)
-	refuser.askForRoom(w.n)
 }
 
 func (w *waiter) forgetNudge() {
