@@ -260,7 +260,11 @@ func TestWhatTheHeapRefusesGoesToTheNextWaiter(t *testing.T) {
 // The only release comes while the request is on its way into the line. If it is missed, the test hangs.
 func TestAReleaseBesideAWaitIsNotMissed(t *testing.T) {
 	a := open(t, newHeap(t, offheap.Config{}), "a", 1)
-	for i := range 3000 {
+	rounds := 3000
+	if testing.Short() {
+		rounds = 300
+	}
+	for i := range rounds {
 		held := offheap.Must(a.TryReserve(1))
 		var begun atomic.Bool
 		go func() {
@@ -270,7 +274,10 @@ func TestAReleaseBesideAWaitIsNotMissed(t *testing.T) {
 			}
 			held.Release()
 		}()
-		for spins := 0; !begun.Load() && spins < 20_000; spins++ {
+		for range 20_000 { // for long enough that another processor can start it
+			if begun.Load() {
+				break
+			}
 		}
 		offheap.Must(a.Reserve(t.Context(), 1)).Release()
 	}
