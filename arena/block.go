@@ -98,12 +98,10 @@ func (a *Arena) adopt(b []byte, err error) error {
 
 // spendBlocks lets go of the blocks that were allocated after a savepoint.
 func (a *Arena) spendBlocks(to savepoint) {
-	first := len(*a.spent)
 	for _, b := range a.blocks[to.blocks:] {
 		delete(a.tracked, mem.Addr(b))
-		*a.spent = append(*a.spent, spentBlock{block: b})
 	}
-	last := &(*a.spent)[first] // to be freed
-	last.bill, last.charge = a.bill, a.large-to.large
+	a.spent.blocks = append(a.spent.blocks, a.blocks[to.blocks:]...)
+	a.spent.addRefund(a.bill, a.large-to.large)
 	a.blocks, a.large = slices.Delete(a.blocks, to.blocks, len(a.blocks)), to.large
 }
