@@ -79,7 +79,7 @@ func (l *Local) Flush(sink Sink) {
 	for c, b := range l.bins() {
 		l.lower(c, b, 0, b.len(), sink)
 	}
-	l.drainRelay(true, sink)
+	l.drainRelay(sink)
 }
 
 // Forget drops the blocks of small class c, for a repair that finds them by their headers.

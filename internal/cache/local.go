@@ -7,8 +7,8 @@
 // unused between two calls of [Set.Scavenge]. All limits together come under one
 // budget, so many caches hold no more than a few would.
 //
-// A processor's cache also lends buffers to smaller classes (loans.go), and hands the
-// runs that only pass through it to other processors (flow.go, relay.go).
+// A processor's cache also lends buffers, which are the blocks over 4 KiB, to smaller classes
+// (loans.go), and hands the runs that only pass through it to other processors (flow.go, relay.go).
 package cache
 
 import (

@@ -27,10 +27,9 @@ type relay struct {
 }
 
 type relayed struct {
-	ref    pages.Ref
-	size   int32
-	class  depot.Class
-	unused bool // it was here at the last scavenge
+	ref   pages.Ref
+	size  int32
+	class depot.Class
 }
 
 func (r *relay) tryLock() bool { return r.locked.CompareAndSwap(false, true) }
@@ -40,6 +39,11 @@ func (r *relay) unlock()       { r.locked.Store(false) }
 //
 //go:norace
 func (r *relay) held() int64 { return r.bytes }
+
+// inUse reports whether r has had a run since it was last drained. It takes no lock.
+//
+//go:norace
+func (r *relay) inUse() bool { return r.limit > 0 }
 
 func (r *relay) all() []relayed {
 	if r.runs == nil {
@@ -65,6 +69,15 @@ func (r *relay) remove(leaves func(relayed) bool) {
 			r.add(run)
 		}
 	}
+}
+
+// empty gives sink all the runs, and returns their number.
+func (r *relay) empty(sink Sink) (runs int) {
+	for _, run := range r.all() {
+		sink(run.class, []uintptr{uintptr(run.ref)})
+	}
+	runs, r.len, r.bytes = r.len, 0, 0
+	return runs
 }
 
 // put frees a run of class c that is in state s, and returns its length. It returns 0 if the
@@ -135,23 +148,36 @@ func (l *Local) fromRelays(first, last depot.Class) (span *pages.Span, c depot.C
 	return span, c
 }
 
-// drainRelay gives sink the runs that have lain unused since the last call, or all of them, and
-// lowers the limit to what is left. Its caller is not pinned, so it may wait for another cache's user.
-func (l *Local) drainRelay(all bool, sink Sink) {
+// drainRelay gives sink all the runs, returns their number, and takes the limit back to zero. Its
+// caller is not pinned, so it may wait for another cache's user.
+func (l *Local) drainRelay(sink Sink) (runs int) {
 	r := &l.relay
 	for !r.tryLock() {
 		runtime.Gosched()
 	}
 	defer r.unlock()
-	r.remove(func(run relayed) (leaves bool) {
-		if leaves = all || run.unused; leaves {
-			sink(run.class, []uintptr{uintptr(run.ref)})
+	l.refund(r.limit)
+	r.limit = 0
+	return r.empty(sink)
+}
+
+// Relaying reports whether some relay seems to hold a run.
+func (s *Set) Relaying() bool {
+	for id := range int(s.procs.Load()) {
+		if l := s.Of(id); l != nil && l.relay.held() > 0 {
+			return true
 		}
-		return leaves
-	})
-	for i := range r.all() {
-		r.runs[i].unused = true
 	}
-	l.refund(r.limit - r.bytes)
-	r.limit = r.bytes
+	return false
+}
+
+// EmptyRelays gives sink the runs of each relay that nobody is using. Unlike a scavenge it closes
+// no cache, and so needs no barrier.
+func (s *Set) EmptyRelays(sink Sink) {
+	for id := range int(s.procs.Load()) {
+		if l := s.Of(id); l != nil && l.relay.tryLock() {
+			l.relay.empty(sink)
+			l.relay.unlock()
+		}
+	}
 }

@@ -8,16 +8,18 @@ import (
 )
 
 // One rule takes blocks back from a cache while the heap is in use: a scavenge takes those that
-// have lain unused since the one before, and lowers each limit by as many. The cache is closed
-// meanwhile, and its callers go past it without waiting.
+// have lain unused since the one before, and lowers each limit by as many. Where the relay is in
+// use, buffers only pass through, so it takes all of those. The cache is closed meanwhile, and
+// its callers go past it without waiting.
 //
 // The heap scavenges at intervals, and sooner when it is short of memory or budget. Goroutines
 // that take turns could rob each other so for ever. Therefore a cache is due early only as
 // often as its hits make up for the misses.
 const (
-	callsPerBlock = 64
-	barrierBlocks = 32       // what a scavenge costs beyond its blocks
-	savedCalls    = 16 << 10 // how far a cache may be in debt, and still be due
+	callsPerBlock   = 64
+	callsPerPassing = 4        // for a buffer that only passes through, which would cost a miss anyway
+	barrierBlocks   = 32       // what a scavenge costs beyond its blocks
+	savedCalls      = 16 << 10 // how far a cache may be in debt, and still be due
 
 	// A cache is large if it holds over an eighth of the memory in use, and at least minLarge.
 	largeShare = 8
@@ -45,17 +47,19 @@ func (s *Set) Due(own *Local) (found []*Local) {
 	return found
 }
 
-// MayBeLarge is a quick test that is true if LargeAndDue may find any.
+// MayBeLarge is a quick test that the caches together may hold much of the heap.
 func (s *Set) MayBeLarge() bool { return s.budget.used.Load() > s.largeBytes() }
 
 func (s *Set) largeBytes() int64 { return max(s.cfg.Pages.Held()/largeShare, minLarge) }
 
-// LargeAndDue returns the large caches of other processors than self that may be scavenged
-// early. A goroutine that moves to another processor leaves such a cache behind.
-func (s *Set) LargeAndDue(self int) (found []*Local) {
-	least := s.largeBytes()
+// DueBeforeGrowth returns the processors' caches that may be scavenged early so that the heap need
+// not grow. Those are the ones whose relays are in use, and the large ones of other processors than
+// self. A goroutine that moves to another processor leaves a large cache behind.
+func (s *Set) DueBeforeGrowth(self int) (found []*Local) {
+	large := s.largeBytes()
 	for id := range int(s.procs.Load()) {
-		if l := s.Of(id); l != nil && id != self && l.peekCharged() > least && l.isDue(least) {
+		l := s.Of(id)
+		if l != nil && (l.relay.inUse() && l.isDue(0) || id != self && l.peekCharged() > large && l.isDue(large)) {
 			found = append(found, l)
 		}
 	}
@@ -83,7 +87,10 @@ func (s *Set) Scavenge(caches []*Local, sink Sink) {
 }
 
 func (l *Local) scavenge(halve bool, sink Sink) {
-	taken := 0
+	relayed, cost := l.relay.inUse(), callsPerBlock*barrierBlocks
+	if relayed {
+		cost = callsPerPassing * (barrierBlocks + l.drainRelay(sink))
+	}
 	for c, b := range l.bins() {
 		limit := b.limit() - b.unused()
 		switch {
@@ -92,14 +99,16 @@ func (l *Local) scavenge(halve bool, sink Sink) {
 		case halve:
 			limit /= 2
 		}
-		n := max(b.unused(), b.len()-limit)
+		n, price := max(b.unused(), b.len()-limit), callsPerBlock
+		if relayed && c >= depot.FirstBuffer {
+			n, price = b.len(), callsPerPassing
+		}
 		l.lower(c, b, limit, n, sink)
-		b.floor, b.batch, b.putsAtRefill = b.top, 0, uint16(b.puts)
-		taken += n
+		b.floor, b.putsAtRefill = b.top, uint16(b.puts)
+		cost += n * price
 	}
-	l.drainRelay(false, sink)
 	calls, _ := l.survey()
-	l.owedCalls = max(l.owedCalls, calls) + callsPerBlock*int64(taken+barrierBlocks)
+	l.owedCalls = max(l.owedCalls, calls) + int64(cost)
 }
 
 // peekCharged returns l's share of the budget. It may be in use, so that may be slightly stale.

@@ -47,14 +47,14 @@ func TestALargeCacheIsAnotherProcessorsLargeShareOfTheHeap(t *testing.T) {
 
 	f.learn(l, largeClass, 16)
 	require.True(t, f.MayBeLarge())
-	require.Equal(t, []*Local{l}, f.LargeAndDue(noProc))
-	require.Empty(t, f.LargeAndDue(l.proc))
+	require.Equal(t, []*Local{l}, f.DueBeforeGrowth(noProc))
+	require.Empty(t, f.DueBeforeGrowth(l.proc))
 
 	live := f.allocMany(l, largeClass, 16)
-	require.Empty(t, f.LargeAndDue(noProc), "its blocks are in use")
+	require.Empty(t, f.DueBeforeGrowth(noProc), "its blocks are in use")
 	f.free(l, live...)
 	f.allocMany(f.Add(), largeClass, 16*largeShare)
-	require.Empty(t, f.LargeAndDue(noProc), "the heap is much larger")
+	require.Empty(t, f.DueBeforeGrowth(noProc), "the heap is much larger")
 }
 
 func TestEarlyScavengesCostFewMisses(t *testing.T) {

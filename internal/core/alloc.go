@@ -202,7 +202,7 @@ func (h *Heap) afterMiss(r *request, s *stripe, pressed bool, commits uint32, f 
 		return
 	}
 	if h.pages.Commits() != commits {
-		_ = h.drainStocks((*depot.Depot).Thin, f) // damage is no fault of the caller's, and goes to OnFault
+		_ = h.drainStocks(1, (*depot.Depot).Thin, f) // damage is no fault of the caller's, and goes to OnFault
 	}
 	h.reviewBudget(r.cache, f)
 }

@@ -165,7 +165,7 @@ func (h *Heap) shrinkCaches(s Stats, atRest bool, f *findings) (scavenged int64)
 		h.scavenge(h.caches.Holders(), f)
 		scavenged = max(held-h.pages.Held(), 0)
 	}
-	_ = h.drainStocks((*depot.Depot).Flush, f)
+	_ = h.drainStocks(1, (*depot.Depot).Flush, f)
 	return scavenged
 }
 

@@ -48,7 +48,7 @@ func TestTheHeapHardlyGrowsForWhatAnotherProcessorHolds(t *testing.T) {
 		return h.caches.Pinned(0) == nil
 	})
 	setProcs(t, 1)
-	require.Len(t, h.caches.LargeAndDue(0), 1)
+	require.Len(t, h.caches.DueBeforeGrowth(0), 1)
 	bursts(t, h, 1, count, n)
 	require.LessOrEqual(t, h.Stats().PeakCommitted, int64((count+1)*n), "the first scavenge only finds what is unused")
 }

@@ -59,11 +59,11 @@ func (h *Heap) drainCaches(drain func(cache.Sink), f *findings) error {
 	return h.repairAll(&damaged, f)
 }
 
-// drainStocks is drainCaches for a method of each small class's depot.
-func (h *Heap) drainStocks(drain func(*depot.Depot) error, f *findings) error {
+// drainStocks is drainCaches for a method of the depots of the small classes, from the given one on.
+func (h *Heap) drainStocks(first depot.Class, drain func(*depot.Depot) error, f *findings) error {
 	var damaged classSet
 	err := h.gate.shared(func() {
-		for c := depot.Class(1); c.Small(); c++ {
+		for c := first; c.Small(); c++ {
 			damaged.note(c, drain(&h.depots[c]))
 		}
 	})
@@ -82,8 +82,8 @@ func (h *Heap) reviewBudget(own *cache.Local, f *findings) {
 	}
 }
 
-// scavengeBeforeGrowth scavenges other processors' caches, if they hold much of a heap that
-// would have to grow for n bytes of the class.
+// scavengeBeforeGrowth scavenges processors' caches, if they hold much of a heap that would have to
+// grow for n bytes of the class. If that is not enough, it empties the depots' stocks of buffers.
 func (h *Heap) scavengeBeforeGrowth(class depot.Class, n int, f *findings) {
 	if !h.caches.MayBeLarge() || !h.depots[class].MustCommit(n) || proc.StopsTheWorld() {
 		return
@@ -91,7 +91,15 @@ func (h *Heap) scavengeBeforeGrowth(class depot.Class, n int, f *findings) {
 	if h.outsized(n) && int64(n) > min(h.pages.Held(), h.pages.Spare()) {
 		return // no cache holds so much, or the request may be hopeless
 	}
-	h.scavenge(h.caches.LargeAndDue(proc.Current()), f)
+	if h.caches.Relaying() { // their runs are the cheapest to take
+		if _ = h.drainCaches(h.caches.EmptyRelays, f); !h.depots[class].MustCommit(n) {
+			return
+		}
+	}
+	due := h.caches.DueBeforeGrowth(proc.Current())
+	if h.scavenge(due, f); len(due) > 0 && h.depots[class].MustCommit(n) {
+		_ = h.drainStocks(depot.FirstBuffer, (*depot.Depot).Flush, f) // damage goes to OnFault
+	}
 }
 
 // scavenge takes from the caches what they have left unused. Damage goes to OnFault.
