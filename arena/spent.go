@@ -12,12 +12,13 @@ import (
 // operation first does all its bookkeeping, and frees this list last.
 type spentList struct {
 	blocks  [][]byte
-	refunds []refund // due once the blocks are free; empty without an account
+	refunds *refund // due once the blocks are free; a chain, to keep what each Get allocates small
 }
 
 type refund struct {
 	bill  bill
 	bytes int
+	next  *refund
 }
 
 // addChunks takes s.chunks[keep:] out of s.
@@ -31,13 +32,13 @@ func (l *spentList) addChunks(s *store, keep int) {
 
 func (l *spentList) addRefund(b bill, bytes int) {
 	if b.held != nil {
-		l.refunds = append(l.refunds, refund{b, bytes})
+		l.refunds = &refund{b, bytes, l.refunds}
 	}
 }
 
 // free gives the blocks back to h, and returns any damage that h found.
 func (l *spentList) free(h *offheap.Heap) error {
-	if len(l.blocks)+len(l.refunds) == 0 {
+	if len(l.blocks) == 0 && l.refunds == nil {
 		return nil
 	}
 	return l.freeEach(h)
@@ -52,8 +53,8 @@ func (l *spentList) freeEach(h *offheap.Heap) error {
 			found = append(found, err)
 		}
 	}
-	for len(l.refunds) > 0 {
-		r := pop(&l.refunds)
+	for r := l.refunds; r != nil; r = l.refunds {
+		l.refunds = r.next
 		r.bill.refund(r.bytes)
 	}
 	l.blocks = emptied(l.blocks)
