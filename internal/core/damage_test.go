@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/errs"
 	"github.com/offheap/offheap/internal/mem"
@@ -207,4 +208,18 @@ func TestRepairBesideCallsThatBypassTheGate(t *testing.T) {
 	stop.Store(true)
 	wg.Wait()
 	freeAll(t, h, blocks[50:]...)
+}
+
+// With about one key in 7,000, a header that was cleared reads as some owner's.
+func TestAHeaderWithAnOwnerAndNoLengthIsDamaged(t *testing.T) {
+	h := testHeap(t, Config{Debug: off, OnFault: func(error) {}})
+	c := h.NewCache()
+	b := mustAlloc(t, c, 64)
+	freeAll(t, c, b)
+	cleared := header.Of(mem.Addr(b))
+	cleared.Init(h.key, cleared.ID(), depot.Accounted(5))
+
+	require.ErrorContains(t, second(c.Alloc(64)), "is damaged")
+	require.NoError(t, c.Close())
+	require.Zero(t, h.Stats().LiveBlocks)
 }

@@ -59,7 +59,7 @@ func (d *Depot) census(spans []*pages.Span) (c Census) {
 func (c *Census) add(b Block, plausible bool) {
 	c.blocks++
 	switch {
-	case !plausible || !valid(b.State):
+	case !plausible || !b.sound():
 		c.Damaged = append(c.Damaged, b)
 	case b.State == header.Free:
 		c.free++

@@ -127,7 +127,7 @@ func (d *Depot) inspectSmall(s *pages.Span, addr uintptr, owner header.State) (B
 	mayStart := addr == b.Addr || addr > b.Addr && addr%(2*header.Size) == 0
 	switch align, whose := alignment(b.State); {
 	case !mayStart:
-	case !valid(b.State):
+	case !b.sound():
 		return b, Damaged
 	case b.State == retiredLive:
 		return b, RetiredLive

@@ -90,3 +90,14 @@ type Block struct {
 	Align int // what a copy must be aligned to, if that is over header.Size; a run needs none
 	State header.State
 }
+
+// sound reports whether the heap could have written b's state and length. A cleared header has a
+// valid state by chance with about one key in 7,000, but no owner's block is empty.
+func (b Block) sound() bool {
+	switch b.State {
+	case header.Free, Hidden, retiredLive, retiredFree:
+		return true
+	default:
+		return valid(b.State) && b.Len > 0
+	}
+}
