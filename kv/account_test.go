@@ -284,6 +284,7 @@ func TestOnEvictIsToldOfWhatGaveWay(t *testing.T) {
 func TestConcurrentUseOfAnAccount(t *testing.T) {
 	const limit = 8 * mib
 	f := newHousehold(t, unchecked, limit)
+	f.hold(limit / 8)
 	caches, m := []fixture{f.fullCache(), f.fullCache()}, f.users(hashed)
 	var wg sync.WaitGroup
 	for g := range uint64(6) {
@@ -294,6 +295,7 @@ func TestConcurrentUseOfAnAccount(t *testing.T) {
 				switch i := rng.IntN(4000); g {
 				case 0:
 					err = f.touch(logUniform(rng, limit/2))
+					assert.ErrorIs(t, f.touch(limit), offheap.ErrExhausted, "it asks in vain, and must make no write fail")
 				case 1:
 					err = m.Update(i%500, func(user, bool) (user, bool) { return userFor(i, 500), true })
 				default:

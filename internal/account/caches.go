@@ -68,7 +68,7 @@ func (a *Account) Spare() int64 {
 func (a *Account) tightest() (which *Account, spare int64) {
 	spare = math.MaxInt64
 	for x := range a.path {
-		if n := x.room() - x.kept(); n < spare {
+		if n := x.room() - x.kept() - x.claimed.Load(); n < spare {
 			which, spare = x, n
 		}
 	}
@@ -92,7 +92,7 @@ func (a *Account) MakeRoom(n int64, whom Whom) bool {
 // Asking reports whether room is being made in a or an ancestor. A cache does not grow meanwhile.
 func (a *Account) Asking() bool {
 	for x := range a.path {
-		if x.askers.Load() > 0 {
+		if x.askers.Load() > 0 || x.claimed.Load() > 0 {
 			return true
 		}
 	}

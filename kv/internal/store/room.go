@@ -37,6 +37,13 @@ func (s *Store) TryLockRoom() (_ Room, ok bool) { return Room{s}, s.room.TryLock
 // Unlock gives up the right.
 func (r Room) Unlock() { r.s.room.Unlock() }
 
+// yield lets others have the right, and takes it again.
+func (r Room) yield() {
+	r.Unlock()
+	runtime.Gosched()
+	r.s.LockRoom()
+}
+
 // Tight reports whether the store is so nearly full that writers should be making room.
 func (s *Store) Tight() bool { return s.budget.tight.Load() }
 
@@ -110,6 +117,11 @@ func (s *Store) withRoom(try func() (need int, refusal error)) error {
 			cost += b.footprint(index.PageBytes) // which may come first
 		}
 		b.wanted.Store(cost)
+		if yields < patientYields && b.supply.Awaited() && b.supply.OutOfReach(need) {
+			yields++ // the room is kept for a request that will soon have taken it, or given up
+			r.yield()
+			continue
+		}
 
 		switch {
 		case errors.Is(refusal, errOverBudget), errors.Is(refusal, errNoIDs):
@@ -150,9 +162,7 @@ func (s *Store) withRoom(try func() (need int, refusal error)) error {
 			runtime.Gosched()
 		default: // a large write may hold the memory, and be waiting for the Room
 			yields++
-			r.Unlock()
-			runtime.Gosched()
-			s.LockRoom()
+			r.yield()
 		}
 	}
 	if s.closed.Load() {
