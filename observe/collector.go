@@ -79,15 +79,26 @@ var classMetrics = []metric[offheap.ClassStats]{
 // class appears, with its size in bytes as the label "size", once it is used.
 // Over 4 MiB there is one class for each power of two.
 //
+// Accounts that have no parent appear as offheap_account_*, and so do their children, with the labels
+// "account" and "parent". Those with the same labels are summed. At each of the two levels the first
+// 100 names get series, which never end, and later ones are summed as "(other)". The refusals of an
+// account that opens and closes between two scrapes count only in its parent.
+//
 // To register several heaps, tell them apart with [prometheus.WrapRegistererWith].
-func NewCollector(h *offheap.Heap) prometheus.Collector { return collector{h} }
+func NewCollector(h *offheap.Heap) prometheus.Collector {
+	return collector{h, &ledger{series: map[labels]*series{}}}
+}
 
 type collector struct {
-	heap *offheap.Heap
+	heap     *offheap.Heap
+	accounts *ledger
 }
 
 func (collector) Describe(descs chan<- *prometheus.Desc) {
 	for _, m := range heapMetrics {
+		descs <- m.desc
+	}
+	for _, m := range accountMetrics {
 		descs <- m.desc
 	}
 	for _, m := range classMetrics {
@@ -101,6 +112,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	for _, class := range usedClasses(stats) {
 		collect(out, classMetrics, &class, sizeLabel(class.Size))
 	}
+	c.accounts.collect(out, c.heap)
 }
 
 // maxFixedSize is the largest class whose ClassStats.Size never changes.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/debug"
+	"github.com/offheap/offheap/internal/account"
 	"github.com/offheap/offheap/internal/bridge"
 	"github.com/offheap/offheap/internal/roster"
 	"github.com/offheap/offheap/kv"
@@ -45,6 +46,7 @@ type snapshot struct {
 	Sites        []site // the largest few
 	SiteBytes    int64  // of every site
 	RecentFaults []fault
+	Accounts     []*accountRow
 	Caches       []cacheRow
 	Maps         []kv.MapStats
 }
@@ -77,6 +79,7 @@ func takeSnapshot(h *offheap.Heap) snapshot {
 		// A report's Error may quote the block; its Summary does not.
 		s.RecentFaults = append(s.RecentFaults, fault{report.Time, report.Summary(), report.Detected.Frames()})
 	}
+	s.Accounts = accountRows(account.Tops(bridge.Heap(h)))
 	for _, c := range roster.Of[kv.Cache](bridge.Heap(h)) {
 		stats := c.Stats()
 		s.Caches = append(s.Caches, cacheRow{stats, stats.Hits + stats.Misses})
