@@ -38,7 +38,7 @@ func (k *worker) work(id int, deadline time.Time) error {
 				return err
 			}
 		}
-		if err := k.serveRequest(); err != nil {
+		if err := errors.Join(k.serveRequest(), k.crowd.Visit(k.rand)); err != nil {
 			return err
 		}
 	}
@@ -142,7 +142,7 @@ func (k *worker) serveRequest() error {
 }
 
 // runModel runs a few of the model's operations beside the others, for the sake of its
-// typed values and of its callbacks that panic, exit and call back in.
+// accounts, its typed values and its callbacks that panic, exit and call back in.
 func (k *worker) runModel() error {
 	m := torture.Model{Heap: k.heap, Shared: true}
 	return m.Run(torture.Generate(k.rand.Uint64(), 100))

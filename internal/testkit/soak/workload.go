@@ -38,6 +38,7 @@ type workload struct {
 	heap    *offheap.Heap
 	objects *offheap.Pool[object]
 	arenas  *arena.Pool
+	crowd   *torture.Crowd
 	slots   []slot
 	runs    uint64
 }
@@ -45,6 +46,9 @@ type workload struct {
 func newWorkload(h *offheap.Heap, o options) (w *workload, err error) {
 	w = &workload{options: o, heap: h, slots: make([]slot, numSlots)}
 	if w.objects, err = offheap.NewPool[object](h, offheap.PoolConfig{}); err != nil {
+		return nil, err
+	}
+	if w.crowd, err = torture.NewCrowd(h); err != nil {
 		return nil, err
 	}
 	w.arenas, err = arena.NewPool(h, arena.PoolConfig{})
@@ -79,7 +83,7 @@ func (w *workload) close() error {
 			return err
 		}
 	}
-	return errors.Join(w.objects.Close(), w.arenas.Close())
+	return errors.Join(w.objects.Close(), w.arenas.Close(), w.crowd.Close())
 }
 
 // swap puts p in slot i, and checks and frees what was there.

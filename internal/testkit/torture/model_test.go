@@ -79,6 +79,14 @@ func TestTheModelSeesWhatGoesWrong(t *testing.T) {
 			_, err := m.Heap.Alloc(1) //offheapvet:ignore left live on purpose
 			return err
 		},
+		"an account counts": func(m *Model) error {
+			for _, e := range m.items {
+				if f, ok := e.item.(*family); ok {
+					return f.members[0].SetLimit(f.members[0].want.Limit + 1)
+				}
+			}
+			return nil
+		},
 		"have changed": func(m *Model) error {
 			for _, e := range m.items {
 				if b, ok := e.item.(*block); ok {
@@ -90,7 +98,7 @@ func TestTheModelSeesWhatGoesWrong(t *testing.T) {
 	} {
 		m := newModel(t, offheap.Config{}) // never closed: a failed run leaks
 		m.AfterOp = func() error { return sabotage(m) }
-		require.ErrorContains(t, m.Run(Generate(1, 100)), want)
+		require.ErrorContains(t, m.Run(Generate(1, 400)), want)
 	}
 }
 

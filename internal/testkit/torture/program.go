@@ -105,7 +105,8 @@ type action struct {
 var actions = []action{
 	{"free", freeShare, false, (*Model).free},
 	{"change", 84, false, (*Model).change},
-	{"new block", 42, true, (*Model).newBlock},
+	{"new block", 38, true, (*Model).newBlock},
+	{"new accounts", 4, true, (*Model).newFamily},
 	{"new pages", 8, true, (*Model).newPages},
 	{"new batch", 6, true, (*Model).newBatch},
 	{"new objects", 12, true, (*Model).newObjects},
