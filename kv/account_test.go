@@ -199,9 +199,8 @@ func TestCacheLeavesTheRoomToTheAsker(t *testing.T) {
 		if calls++; c.Len() == 0 {
 			require.NoError(t, held.Shrink(mib/2))
 			for i := range 10 {
-				_ = c.Set(key(i), value(i, 30*kib), 0)
+				assert.NoError(t, c.Set(key(i), value(i, 60*kib), 0))
 			}
-			require.Less(t, c.Stats().Bytes, int64(mib/8))
 		}
 	}})
 	require.NoError(t, f.touch(limit*5/8))

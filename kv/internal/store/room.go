@@ -98,8 +98,6 @@ const (
 
 var errNoRoom = fmt.Errorf("%w: the cache has nothing left to evict; Views may be holding its memory", offheap.ErrExhausted)
 
-var errAwaited = fmt.Errorf("%w: the cache has given its room to a request that has yet to take it", offheap.ErrExhausted)
-
 // withRoom calls try until it no longer asks for a block, and makes room between the calls.
 // What it frees is kept from other writers.
 func (s *Store) withRoom(try func() (need int, refusal error)) error {
@@ -156,7 +154,7 @@ func (s *Store) withRoom(try func() (need int, refusal error)) error {
 		case s.policy.MakeRoom(r, urgency):
 		case b.lowered() && b.regrow():
 		case b.lowered() && yields >= patientYields:
-			return errAwaited // whoever is making room may be this write's caller
+			b.raise() // whoever is making room is slow, or this write's caller, and has only its claim to go by
 		case brief > 0:
 			yields++
 			runtime.Gosched()

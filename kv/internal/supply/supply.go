@@ -104,7 +104,7 @@ func (s Supply) Retry(err error, whom account.Whom, write func() error) error {
 		if !ok {
 			return err
 		}
-		if want += r.n; !s.Account.MakeRoom(want, whom) {
+		if want += max(r.n, want/2); !s.Account.MakeRoom(want, whom) {
 			return err
 		}
 	}
