@@ -7,7 +7,7 @@ replace github.com/offheap/offheap => ../
 require (
 	github.com/google/pprof v0.0.0-20261118010117-084b33a85f63
 	github.com/prometheus/client_golang v1.25.0
-	github.com/offheap/offheap v0.0.0-20261221080326-9d39ea408e18
+	github.com/offheap/offheap v0.0.0-20261221090322-0c38393f6bf1
 	github.com/stretchr/testify v1.12.1
 )
 
