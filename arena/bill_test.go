@@ -83,7 +83,7 @@ func TestBadAccountsAreRefused(t *testing.T) {
 	h := newHeap(t, offheap.Config{})
 	foreign, closed := newAccount(t, newHeap(t, offheap.Config{}), offheap.AccountConfig{}), newAccount(t, h, offheap.AccountConfig{})
 	require.NoError(t, closed.Close())
-	for account, want := range map[*offheap.Account]string{foreign: "its own heap", closed: "closed"} {
+	for account, want := range map[*offheap.Account]string{foreign: "its own heap", closed: "closed"} { //offheapvet:ignore it is closed on purpose
 		_, err := arena.New(h, arena.Config{Account: account})
 		assert.ErrorContains(t, err, want)
 		_, err = arena.NewPool(h, arena.PoolConfig{Arena: arena.Config{Account: account}})

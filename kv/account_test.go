@@ -79,7 +79,7 @@ func TestAccountMustBeOpenAndOfTheHeap(t *testing.T) {
 	f, other := newHousehold(t, unchecked, 0), newHousehold(t, unchecked, 0)
 	closed := f.child(offheap.AccountConfig{})
 	require.NoError(t, closed.Close())
-	for a, want := range map[*offheap.Account]string{other.Account: "given heap", new(offheap.Account): "given heap", closed: "closed"} {
+	for a, want := range map[*offheap.Account]string{other.Account: "given heap", new(offheap.Account): "given heap", closed: "closed"} { //offheapvet:ignore it is closed on purpose
 		_, err := kv.NewTypedCache[int, int](f.heap, kv.Config{Account: a})
 		require.ErrorContains(t, err, want)
 		_, err = kv.NewSortedMap[int, int](f.heap, kv.MapConfig{Account: a})

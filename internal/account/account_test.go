@@ -156,7 +156,7 @@ func TestResizingChargesTheDifference(t *testing.T) {
 					moved = b
 				} else if require.NoError(t, err); to > 0 {
 					require.True(t, moved[0] == 7 && bytes.Count(moved, []byte{0}) == to-1)
-					require.Error(t, h.Free(moved), "from %d to %d", from, to)
+					require.Error(t, h.Free(moved), "from %d to %d", from, to) //offheapvet:ignore the wrong owner on purpose
 				}
 				require.EqualValues(t, len(moved), a.Used())
 				require.NoError(t, a.Free(moved))
@@ -236,7 +236,7 @@ func TestClosedAccount(t *testing.T) {
 	} {
 		require.ErrorIs(t, err, offheap.ErrClosed, "call %d", i)
 	}
-	require.NoError(t, heir.Free(b))
+	require.NoError(t, heir.Free(b)) //offheapvet:ignore freed twice on purpose
 }
 
 func TestManyAccountsAreCheapAndLeaveNothing(t *testing.T) {

@@ -226,7 +226,7 @@ func TestAPoolOnAClosedHeap(t *testing.T) {
 func TestANilPoolPanicsLikeAnyOther(t *testing.T) {
 	for _, p := range []*offheap.Pool[int]{nil, {}} {
 		require.Panics(t, func() { _, _ = p.Get() })
-		require.Panics(t, func() { _ = p.Put(new(int)) })
+		require.Panics(t, func() { _ = p.Put(new(int)) }) //offheapvet:ignore a bad Put on purpose
 	}
 }
 
