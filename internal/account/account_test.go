@@ -236,7 +236,7 @@ func TestClosedAccount(t *testing.T) {
 	} {
 		require.ErrorIs(t, err, offheap.ErrClosed, "call %d", i)
 	}
-	require.NoError(t, heir.Free(b)) //offheapvet:ignore freed twice on purpose
+	require.NoError(t, heir.Free(b)) //offheapvet:ignore the first Free was refused
 }
 
 func TestManyAccountsAreCheapAndLeaveNothing(t *testing.T) {
