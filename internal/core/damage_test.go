@@ -210,14 +210,14 @@ func TestRepairBesideCallsThatBypassTheGate(t *testing.T) {
 	freeAll(t, h, blocks[50:]...)
 }
 
-// With about one key in 7,000, a header that was cleared reads as some owner's.
+// With some keys, a header that was cleared reads as some owner's.
 func TestAHeaderWithAnOwnerAndNoLengthIsDamaged(t *testing.T) {
 	h := testHeap(t, Config{Debug: off, OnFault: func(error) {}})
 	c := h.NewCache()
 	b := mustAlloc(t, c, 64)
 	freeAll(t, c, b)
 	cleared := header.Of(mem.Addr(b))
-	cleared.Init(h.key, cleared.ID(), depot.Accounted(5))
+	cleared.Init(h.key, cleared.ID(), depot.Pooled(5))
 
 	require.ErrorContains(t, second(c.Alloc(64)), "is damaged")
 	require.NoError(t, c.Close())

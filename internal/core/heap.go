@@ -70,7 +70,7 @@ func New(cfg Config, env Env) (_ *Heap, err error) {
 		Lend: cfg.Limit == 0 && len(cfg.Prealloc) == 0, // a bounded heap has no memory to waste
 	})
 	for c := range depot.NumClasses {
-		h.depots[c].Init(c, h.key, &h.pages)
+		h.depots[c].Init(c, h.key, &h.pages, &h.accounts.next)
 	}
 	h.initIdler()
 	h.gate.init(&h.idler)

@@ -3,6 +3,7 @@ package core
 import (
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/cache"
@@ -102,7 +103,7 @@ func (c *Cache) Local() *cache.Local { return c.local }
 // ownerNumbers gives each owner of one kind a number of its own.
 type ownerNumbers struct {
 	mu   sync.Mutex
-	next int
+	next atomic.Int32 // changes under mu
 	free []int32
 }
 
@@ -113,11 +114,10 @@ func (o *ownerNumbers) take(most int) (n int, ok bool) {
 		n, o.free = int(o.free[last]), o.free[:last]
 		return n, true
 	}
-	if o.next == most {
+	if int(o.next.Load()) == most {
 		return 0, false
 	}
-	o.next++
-	return o.next - 1, true
+	return int(o.next.Add(1)) - 1, true
 }
 
 func (o *ownerNumbers) give(n int) {

@@ -11,7 +11,7 @@ import (
 
 func TestPoolsCanComeAndGoForEver(t *testing.T) {
 	h := testHeap(t, still)
-	h.pools.next = depot.MaxPools - 2 // as if all the others were open
+	h.pools.next.Store(depot.MaxPools - 2) // as if all the others were open
 	kept := testPool[poolObject](t, h, 0)
 	for range 100 {
 		p := testPool[poolObject](t, h, 0)

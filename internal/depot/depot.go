@@ -23,15 +23,16 @@ var ErrDamaged = errors.New("a free list is damaged")
 //	blocks = in slabs or spare runs + in stock + out
 //	out    = in caches or trays + live + hidden + retiredFree
 type Depot struct {
-	class   Class
-	key     header.Key
-	pages   *pages.Heap
-	stride  int                    // of a small class: a block with its header
-	stocked atomic.Bool            // see publish
-	trays   atomic.Pointer[[]tray] // nil until the heap is first under pressure
-	_       [64]byte
-	failed  atomic.Int64
-	growMu  sync.Mutex // held, without mu, while a slab is fetched
+	class    Class
+	key      header.Key
+	pages    *pages.Heap
+	accounts *atomic.Int32          // how many the heap has ever had at once
+	stride   int                    // of a small class: a block with its header
+	stocked  atomic.Bool            // see publish
+	trays    atomic.Pointer[[]tray] // nil until the heap is first under pressure
+	_        [64]byte
+	failed   atomic.Int64
+	growMu   sync.Mutex // held, without mu, while a slab is fetched
 
 	// mu guards the fields below, and the class's entries in the page map.
 	mu          sync.Mutex
@@ -53,8 +54,8 @@ type Depot struct {
 }
 
 // Init prepares d to serve class c.
-func (d *Depot) Init(c Class, k header.Key, p *pages.Heap) {
-	d.class, d.key, d.pages, d.stride = c, k, p, c.Size()+header.Size
+func (d *Depot) Init(c Class, k header.Key, p *pages.Heap, accounts *atomic.Int32) {
+	d.class, d.key, d.pages, d.accounts, d.stride = c, k, p, accounts, c.Size()+header.Size
 }
 
 // Class returns the class that d serves.

@@ -1,6 +1,7 @@
 package depot
 
 import (
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -35,7 +36,7 @@ func newFixtureOn(t *testing.T, limit int64, m *fakeos.Memory) *fixture {
 	f := &fixture{t: t, os: fakeos.New(m), key: header.NewKey()}
 	f.pages.Init(pages.Config{OS: f.os, Limit: limit, OnCommit: func(int64) {}})
 	for c := Class(1); c < NumClasses; c++ {
-		f.depots[c].Init(c, f.key, &f.pages)
+		f.depots[c].Init(c, f.key, &f.pages, new(atomic.Int32))
 	}
 	return f
 }

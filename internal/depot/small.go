@@ -148,7 +148,7 @@ func (d *Depot) inspectSmall(s *pages.Span, addr uintptr, owner header.State) (B
 func (d *Depot) block(s *pages.Span, id int) Block {
 	b := Block{Addr: s.Slab.Block(id), ID: id, Cap: d.stride - header.Size}
 	h := header.Of(b.Addr)
-	if b.State = h.State(d.key); valid(b.State) {
+	if b.State = h.State(d.key); d.valid(b.State) {
 		b.Len = h.Len()
 	}
 	return b

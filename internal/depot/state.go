@@ -52,7 +52,10 @@ func Accounted(i int) header.State { return header.Custom(firstAccount + 2*i) }
 // IsAccounted reports whether s is one of an account's states.
 func IsAccounted(s header.State) bool { return uint(s.Index()-firstAccount) <= 2*MaxAccounts }
 
-func valid(s header.State) bool { return s.Valid() || IsAccounted(s) }
+// valid leaves out the states of accounts that there have never been, so that damage seldom passes for one.
+func (d *Depot) valid(s header.State) bool {
+	return s.Valid() || uint(s.Index()-firstAccount) < 2*uint(d.accounts.Load())
+}
 
 // A Verdict says whether an address may be freed, and if not, why.
 type Verdict int
@@ -91,13 +94,13 @@ type Block struct {
 	State header.State
 }
 
-// sound reports whether the heap could have written b's state and length. A cleared header has a
-// valid state by chance with about one key in 7,000, but no owner's block is empty.
+// sound reports whether the heap could have written b's state and length. A cleared header may have
+// a valid state by chance, but no owner's block is empty, and one whose state is not valid has no Len.
 func (b Block) sound() bool {
 	switch b.State {
 	case header.Free, Hidden, retiredLive, retiredFree:
 		return true
 	default:
-		return valid(b.State) && b.Len > 0
+		return b.Len > 0
 	}
 }

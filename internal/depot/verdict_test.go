@@ -1,6 +1,7 @@
 package depot
 
 import (
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -78,11 +79,14 @@ func TestHiddenAndExternalBlocksAreCountedApart(t *testing.T) {
 }
 
 func TestDamageToOneByteMakesNoValidState(t *testing.T) {
+	d := Depot{accounts: new(atomic.Int32)}
+	require.False(t, d.valid(Accounted(0)), "there has been no account")
+	d.accounts.Store(MaxAccounts)
 	for _, s := range []header.State{header.Free, Accounted(0), Aligned(AccountAlign, Accounted(MaxAccounts-1))} {
-		require.True(t, valid(s))
+		require.True(t, d.valid(s))
 		for shift := 0; shift < 32; shift += 8 {
 			for delta := header.State(1); delta < 256; delta++ {
-				require.False(t, valid(s+delta<<shift) || valid(s-delta<<shift), "%#x, %d<<%d", s, delta, shift)
+				require.False(t, d.valid(s+delta<<shift) || d.valid(s-delta<<shift), "%#x, %d<<%d", s, delta, shift)
 			}
 		}
 	}
