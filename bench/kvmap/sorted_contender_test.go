@@ -42,13 +42,13 @@ var (
 	kvSortedBytes = sortedContender{"kvsorted", func(tb testing.TB, _ int) sortedStore {
 		return openSortedKV(tb, newBytes, func(b *[]byte) int { return threeBytes(*b) })
 	}}
-	tidwalls = []sortedContender{{"tidwallptr", openTidwallOfPointers}, {"tidwallval", openTidwallOfValues}}
-	googles  = []sortedContender{{"googleptr", openGoogleOfPointers}, {"googleval", openGoogleOfValues}}
-	skiplist = sortedContender{"skl", openSkiplist}
+	ofPointers = []sortedContender{{"tidwallptr", openTidwallOfPointers}, {"googleptr", openGoogleOfPointers}}
+	ofValues   = []sortedContender{{"tidwallval", openTidwallOfValues}, {"googleval", openGoogleOfValues}}
+	skiplist   = sortedContender{"skl", openSkiplist}
 )
 
 func holdersOfRecords() []sortedContender {
-	return slices.Concat([]sortedContender{kvSorted}, tidwalls, googles)
+	return slices.Concat([]sortedContender{kvSorted}, ofPointers, ofValues)
 }
 
 func holdersOfBytes() []sortedContender { return []sortedContender{skiplist, kvSortedBytes} }

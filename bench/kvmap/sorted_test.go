@@ -28,8 +28,8 @@ func fillAtRandom(s sortedStore, entries, version int) {
 // kv takes turns with one group of peers at a time, so compare figures within a group. The turns are
 // too short to bring on a collection, so the peers do not pay for their garbage.
 func BenchmarkSortedCalls(b *testing.B) {
-	b.Run("peers=tidwall", func(b *testing.B) { takeTurns(b, append(slices.Clip(tidwalls), kvSorted)) })
-	b.Run("peers=google", func(b *testing.B) { takeTurns(b, append(slices.Clip(googles), kvSorted)) })
+	b.Run("peers=btrees", func(b *testing.B) { takeTurns(b, holdersOfRecords()) })
+	b.Run("peers=pointers", func(b *testing.B) { takeTurns(b, append(slices.Clip(ofPointers), kvSorted)) })
 	b.Run("peers=skl", func(b *testing.B) { takeTurns(b, holdersOfBytes()) })
 }
 

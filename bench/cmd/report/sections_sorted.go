@@ -19,12 +19,8 @@ func sortedCallsTable(title, peers string) table {
 	return table{title, slices.Concat(calls("View", "view"), calls("Scan", "scan"), calls("Half writes", "mixed")), ""}
 }
 
-func sortedCallsTables() []table {
-	return []table{
-		sortedCallsTable("Beside tidwall/btree", "tidwall"),
-		sortedCallsTable("Beside google/btree", "google"),
-		sortedCallsTable("Values of 120 bytes", "skl"),
-	}
+func sortedCallsTables(btrees string) []table {
+	return []table{sortedCallsTable("Records", btrees), sortedCallsTable("Values of 120 bytes", "skl")}
 }
 
 func sortedAloneTable(title string) table {
@@ -36,7 +32,7 @@ func sortedAloneTable(title string) table {
 }
 
 func sortedCallsSection() section {
-	return section{name: "sorted-calls", pkg: "kvmap", budget: 2 * time.Minute, rounds: slowRounds, tables: sortedCallsTables()}
+	return section{name: "sorted-calls", pkg: "kvmap", budget: 2 * time.Minute, rounds: slowRounds, tables: sortedCallsTables("btrees")}
 }
 
 func sortedAloneSection() section {
@@ -47,9 +43,11 @@ func sortedAloneSection() section {
 }
 
 func sortedLargeSection() section {
-	return atTenMillion("sorted-10m", "kvmap", sortedAloneTable("10 million entries"))
+	s := atTenMillion("sorted-10m", "kvmap", sortedAloneTable("10 million entries"))
+	s.flags = append(s.flags, "-test.skip=SortedAlone/impl=.*val")
+	return s
 }
 
 func sortedLargeCallsSection() section {
-	return atTenMillion("sorted-10m-calls", "kvmap", sortedCallsTables()...)
+	return atTenMillion("sorted-10m-calls", "kvmap", sortedCallsTables("pointers")...)
 }

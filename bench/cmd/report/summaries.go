@@ -15,9 +15,9 @@ var summaries = []summary{
 	{"summary-sorted", []comparison{againstBest}, []highlight{
 		{"A full collection", "sorted-alone", metric{"SortedAlone", "gc-ns"}.of("kvsorted"), ""},
 		{"Memory held", "sorted-alone", metric{"SortedAlone", "held-bytes"}.of("kvsorted"), ""},
-		{"`View`", "sorted-calls", sortedCall("tidwall", "view", 2).of("kvsorted"), ""},
-		{"A scan of 100 entries", "sorted-calls", sortedCall("tidwall", "scan", 2).of("kvsorted"), ""},
-		{"Half reads and half writes", "sorted-calls", sortedCall("tidwall", "mixed", 2).of("kvsorted"), ""},
+		{"`View`", "sorted-calls", sortedCall("btrees", "view", 2).of("kvsorted"), ""},
+		{"A scan of 100 entries", "sorted-calls", sortedCall("btrees", "scan", 2).of("kvsorted"), ""},
+		{"Half reads and half writes", "sorted-calls", sortedCall("btrees", "mixed", 2).of("kvsorted"), ""},
 	}},
 	{"summary-cache", []comparison{againstBest}, []highlight{
 		{"A million entries, one call in ten a write", "kv-zipf", cacheCall("Zipf", 2).of("kv"), ""},
