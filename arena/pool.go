@@ -22,7 +22,7 @@ const defaultMaxIdle = 64
 type PoolConfig struct {
 	// Arena configures each arena. Its Retain, or its Capacity, bounds the
 	// memory that an idle one holds. Its Account is charged for idle arenas too,
-	// but the pool frees them before any request is refused or waits for their room.
+	// but the pool frees them whenever a GiveWay would be asked for their room.
 	Arena Config
 
 	// MaxIdle is the most arenas that the pool keeps; any more that are put back

@@ -96,7 +96,7 @@ func (s *source) allocSmaller(count, size int) ([]byte, error) {
 	return block, err
 }
 
-// makeRoom asks an account's callbacks for n bytes, and reports whether that was needed and enough.
+// makeRoom asks an account's callbacks for any part of n bytes that it lacks, and reports whether it then has them.
 func (s *source) makeRoom(n int) bool {
 	returned := false
 	defer s.change.interruptUnless(&returned)
@@ -108,7 +108,7 @@ func (s *source) makeRoom(n int) bool {
 // outcome returns err, which the container's caller is about to get, and has an account count it.
 func (s *source) outcome(err error) error {
 	if err != nil && s.account != nil {
-		s.account.GiveUp(err)
+		s.account.CountRefusal(err)
 	}
 	return err
 }

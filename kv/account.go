@@ -26,11 +26,11 @@ func supplyOf(h *offheap.Heap, a *offheap.Account) (supply.Supply, error) {
 }
 
 // persist follows a hasty write that gave err. If that is the account's refusal, others are asked to
-// give way. If they do not, the write is made without haste, which packs the map.
+// give way. If they do not, the write is made without haste, which packs the map and may go ahead of waiters.
 func (t *table[C]) persist(err error, whom account.Whom, hasty *bool, write func() error) error {
 	if err = t.supply.Retry(err, whom, write); supply.Refused(err) {
 		*hasty = false
-		err = write()
+		err = t.supply.RetryAhead(write(), write)
 	}
 	return err
 }

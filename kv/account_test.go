@@ -328,6 +328,29 @@ func TestMapTakesRoomFromACacheAndThenFails(t *testing.T) {
 	})
 }
 
+// Emptying the cache would not serve the waiter. The map may go ahead of that, as Alloc may.
+func TestMapTakesRoomFromACacheWhileAnotherWaits(t *testing.T) {
+	bothKinds(t, func(t *testing.T, kind kind) {
+		f := newHousehold(t, unchecked, 4*mib)
+		f.hold(2 * mib)
+		c, m := f.fullCache(), f.users(kind)
+		ctx, cancel := context.WithCancel(t.Context())
+		var wg sync.WaitGroup
+		defer wg.Wait()
+		defer cancel()
+		wg.Go(func() {
+			b, err := f.AllocWait(ctx, 3*mib)
+			assert.ErrorIs(t, errors.Join(err, f.Free(b)), context.Canceled)
+		})
+		for f.Stats().Waiters == 0 {
+			runtime.Gosched()
+		}
+		require.NoError(t, m.Set(1, userFor(1, mib/4)))
+		require.NoError(t, m.Update(2, func(user, bool) (user, bool) { return userFor(2, mib/4), true }))
+		require.Greater(t, c.Stats().LiveBytes, int64(mib))
+	})
+}
+
 func TestGiveWayMayWriteTheKeyOfAnUpdate(t *testing.T) {
 	bothKinds(t, func(t *testing.T, kind kind) {
 		for _, next := range []int{1, 2, 0} { // it writes the same value, writes another, or deletes it

@@ -49,9 +49,9 @@ type Account struct {
 	watched      atomic.Bool  // it has refused a waiter, and its line is not empty
 	giverCount   atomic.Int64 // givers.len
 	newRefusals  atomic.Int64 // its own, which refusals lacks
-	askers       atomic.Int32 // calls that are asking its givers for room
+	askers       atomic.Int32 // calls that are asking its givers for room, with a claim or without
 	reservations atomic.Int64
-	claimed      atomic.Int64 // room that requests are asking its givers for
+	claimed      atomic.Int64 // the sum of its claims, which last until their requests end
 
 	// The family's lock guards these.
 	children     list[*Account]

@@ -236,7 +236,7 @@ func TestClosedAccount(t *testing.T) {
 	} {
 		require.ErrorIs(t, err, offheap.ErrClosed, "call %d", i)
 	}
-	require.NoError(t, heir.Free(b)) //offheapvet:ignore the first Free was refused
+	require.NoError(t, heir.Free(b))
 }
 
 func TestManyAccountsAreCheapAndLeaveNothing(t *testing.T) {
@@ -295,7 +295,7 @@ func TestRefusalsAreAllCounted(t *testing.T) {
 		wg.Go(func() {
 			for range 100 {
 				_, err := a.Attempt(2)
-				a.GiveUp(err)
+				a.CountRefusal(err)
 				_, _ = a.Alloc(2)
 				a.Stats()
 			}

@@ -14,8 +14,9 @@ import (
 // A charge takes n bytes from an account, for a caller that holds some already.
 type charge func(n, held int64) (quota.Result, error)
 
-func (a *Account) now(n, _ int64) (quota.Result, error)      { return a.take(n, asking) }
-func (a *Account) modestly(n, _ int64) (quota.Result, error) { return a.take(n, modest) }
+func (a *Account) now(n, _ int64) (quota.Result, error)         { return a.take(n, asking) }
+func (a *Account) tentatively(n, _ int64) (quota.Result, error) { return a.take(n, tentative) }
+func (a *Account) modestly(n, _ int64) (quota.Result, error)    { return a.take(n, modest) }
 
 func (a *Account) until(ctx context.Context) charge {
 	return func(n, held int64) (quota.Result, error) { return a.takeWaiting(ctx, n, held) }

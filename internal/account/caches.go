@@ -76,13 +76,25 @@ func (a *Account) tightest() (which *Account, spare int64) {
 }
 
 // MakeRoom asks the callbacks until a has n bytes to spare, and reports whether it then has. It is for a
-// caller whose quiet request was refused, once that holds no lock.
+// caller whose quiet request was refused, once that holds no lock. It may report true without asking
+// anyone, so a caller that repeats it must want more each time.
 func (a *Account) MakeRoom(n int64, whom Whom) bool {
+	return a.makeRoom(n, whom, (*Account).firstWants)
+}
+
+// MakeRoomAhead follows a MakeRoom that has failed, for a request at the last resort. If anyone is waiting,
+// the caches may have too little for both, so they are asked for what it takes to go ahead.
+func (a *Account) MakeRoomAhead(n int64) bool {
+	return a.awaited() && a.makeRoom(n, OnlyCaches, func(x *Account) int64 { return x.keptFrom(quiet) })
+}
+
+// makeRoom makes room for n bytes, beside what each account on the path keeps.
+func (a *Account) makeRoom(n int64, whom Whom, keptBy func(*Account) int64) bool {
 	if a.tooSmallFor(n) != nil {
 		return false
 	}
 	for x := range a.path {
-		if !x.askForRoom(whom, func() int64 { return n + x.firstWants() }) {
+		if !x.askForRoom(whom, func() int64 { return n + keptBy(x) }) {
 			return false
 		}
 	}
@@ -98,9 +110,6 @@ func (a *Account) Asking() bool {
 	}
 	return false
 }
-
-// CountRefusal counts a request that got no room after all its quiet tries.
-func (a *Account) CountRefusal() { _ = a.refused(nil) }
 
 // EvenOut is for a cache that has been refused. It has the largest cache under the same limit give up
 // a part of its lead, if that is wide, and reports whether it did. No lock may be held.

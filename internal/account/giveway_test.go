@@ -204,3 +204,22 @@ func TestCallbackThatMakesRoomAndThenPanics(t *testing.T) {
 		}
 	})
 }
+
+// The second request comes while the first, which no cache can help, has its claim.
+func TestAHopelessRequestDoesNotHaveAnotherRefused(t *testing.T) {
+	a := open(t, newHeap(t, offheap.Config{}), "a", 100)
+	hold(t, a, 50)
+	cache, begun := hold(t, a, 50), false
+	giveWay := func(n int64) { assert.NoError(t, cache.Shrink(min(n, cache.Size()))) }
+	defer bridge.Account(a).AddCache(giveWay, func() int64 {
+		if !begun {
+			begun = true
+			hold(t, a, 10)
+		}
+		return cache.Size()
+	}).Remove()
+
+	_, err := a.Alloc(90)
+	refusedBy(t, "a", err)
+	require.EqualValues(t, 40, cache.Size())
+}

@@ -48,6 +48,19 @@ func (a *Account) claim(n int64) claim {
 	return c
 }
 
+// ask has the callbacks make room for the request of n bytes that made c, and for the other claims.
+// If those are more than the caches have, the caches are asked for the request's bytes alone.
+func (c claim) ask(n int64) {
+	a, alone := c.on, true
+	enough := a.askForRoom(Everyone, func() int64 {
+		alone = alone && a.claimed.Load() == c.n
+		return n - c.n + a.keptFrom(asking)
+	})
+	if !enough && !alone {
+		a.askForRoom(OnlyCaches, func() int64 { return n + a.keptFrom(quiet) })
+	}
+}
+
 func (c claim) drop() {
 	c.on.count.AddWaiters(-1)
 	c.on.claimed.Add(-c.n)

@@ -10,9 +10,10 @@ import (
 type manner uint8
 
 const (
-	asking manner = iota // it asks the callbacks to give way
-	quiet                // it runs no callback, since its caller holds locks, and counts no refusal
-	modest               // nor does it take room that a waiter needs
+	asking    manner = iota // it asks the callbacks to give way, and counts a refusal
+	tentative               // it counts none, since its caller has something else to try
+	quiet                   // nor does it run a callback, since its caller holds locks
+	modest                  // nor does it take room that a waiter needs
 )
 
 // take charges n bytes to a and its ancestors, without waiting.
@@ -33,7 +34,7 @@ func (a *Account) take(n int64, how manner) (quota.Result, error) {
 // takeAsking returns the account that refused, or nil.
 func (a *Account) takeAsking(n int64, how manner) (taken quota.Result, refuser *Account) {
 	taken, refuser, kept := a.takeOnce(n, how)
-	if refuser == nil || taken.Closed || how != asking || !kept && !refuser.hasGivers() {
+	if refuser == nil || taken.Closed || how >= quiet || !kept && !refuser.hasGivers() {
 		return taken, refuser
 	}
 	return a.takeGivenWay(n, refuser, nil)
@@ -44,7 +45,7 @@ func (a *Account) takeGivenWay(n int64, refuser *Account, asked []*Account) (quo
 	if refuser.hasGivers() && a.tooSmallFor(n) == nil {
 		c := refuser.claim(n)
 		defer c.drop()
-		refuser.askForRoom(Everyone, func() int64 { return n - c.n + refuser.keptFrom(asking) })
+		c.ask(n)
 	}
 	asked = append(asked, refuser)
 	taken, refuser, _ := a.takeOnce(n, quiet)

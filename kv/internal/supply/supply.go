@@ -96,15 +96,24 @@ func Refused(err error) bool {
 }
 
 // Retry follows a write that gave err. While the account refuses, and others give way, it calls write again.
-//
-// It asks for more each time. A write may need several blocks, and others may take the room first.
 func (s Supply) Retry(err error, whom account.Whom, write func() error) error {
+	return retry(err, write, func(n int64) bool { return s.Account.MakeRoom(n, whom) })
+}
+
+// RetryAhead is Retry for a write that goes as far as the last resort, and so may pass those who wait.
+func (s Supply) RetryAhead(err error, write func() error) error {
+	return retry(err, write, s.Account.MakeRoomAhead)
+}
+
+// retry asks for more each time, so it ends at the limit if not before. A write may need several blocks,
+// and others may take the room first.
+func retry(err error, write func() error, makeRoom func(n int64) bool) error {
 	for want := int64(0); ; err = write() {
 		r, ok := errors.AsType[*refusal](err)
 		if !ok {
 			return err
 		}
-		if want += max(r.n, want/2); !s.Account.MakeRoom(want, whom) {
+		if want += max(r.n, want/2); !makeRoom(want) {
 			return err
 		}
 	}
@@ -116,6 +125,6 @@ func (s Supply) Verdict(err error) error {
 	if !ok {
 		return err
 	}
-	s.Account.CountRefusal()
+	s.Account.CountRefusal(r.limit)
 	return r.limit
 }
