@@ -7,7 +7,8 @@ import "go/ast"
 func (w *walker) release(s *state, c *call, i int, args []value) bool {
 	v, e, how := args[i], c.operand(i), c.effect(i)
 	o := s.objects[v.object]
-	toArena := w.passesArena(s, c, args, w.allocatorOf(c))
+	allocator := w.allocatorOf(c)
+	toArena := w.passesArena(s, c, args, allocator)
 	w.touch(s, v)
 	switch {
 	case how&(closes|unrefs) == 0 && v.cause != nil && v.shape >= interior:
@@ -20,6 +21,8 @@ func (w *walker) release(s *state, c *call, i int, args []value) bool {
 	case how&(closes|unrefs) == 0 && o.source.differsFrom(w.sourceOf(s, c, args)):
 		w.suspectWrongOwner(e, o, c.event)
 		w.keep(s, v)
+	case allocator >= 0 && s.objects[args[allocator].object].isClosedAccount():
+		w.keep(s, v) // the call is refused
 	case !v.shape.starts():
 		w.keep(s, v)
 	case how&unrefs != 0 && o.debt == noDebt:

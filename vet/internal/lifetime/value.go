@@ -142,6 +142,8 @@ type object struct {
 	doubted bool // this path may not exist, as far as the object goes
 }
 
+func (o object) isClosedAccount() bool { return o.kind == account && o.ended.happened() }
+
 // agrees reports whether the same has happened to both.
 func (o object) agrees(p object) bool {
 	return o.debt == p.debt && o.kind == p.kind && o.source == p.source && o.owner == p.owner && o.top == p.top &&

@@ -39,6 +39,14 @@ func afterTheEnd(h *offheap.Heap) {
 	a.SetLimit(1) // want `a is used after Close`
 }
 
+func refusedFree(h *offheap.Heap, open *offheap.Account) {
+	closed := offheap.Must(h.NewAccount(offheap.AccountConfig{}))
+	closed.Close()
+	b := offheap.Must(open.Alloc(8))
+	closed.Free(b) // want `closed is used after Close`
+	open.Free(b)
+}
+
 func wrongOwner(h *offheap.Heap, given *offheap.Account) {
 	parent := offheap.Must(h.NewAccount(offheap.AccountConfig{}))
 	defer parent.Close()
