@@ -44,14 +44,12 @@ type Account struct {
 	maxWaiters int
 	created    *stack.Trace // nil with debugging off
 
-	full         atomic.Pointer[errs.LimitError] // has the limit, and is what a refusal says; nil if there is no limit
-	closed       atomic.Bool
-	watched      atomic.Bool  // it has refused a waiter, and its line is not empty
-	giverCount   atomic.Int64 // givers.len
-	newRefusals  atomic.Int64 // its own, which refusals lacks
-	askers       atomic.Int32 // calls that are asking its givers for room, with a claim or without
-	reservations atomic.Int64
-	claimed      atomic.Int64 // the sum of its claims, which last until their requests end
+	full       atomic.Pointer[errs.LimitError] // has the limit, and is what a refusal says; nil if there is no limit
+	closed     atomic.Bool
+	watched    atomic.Bool  // it has refused a waiter, and its line is not empty
+	giverCount atomic.Int64 // givers.len
+	askers     atomic.Int32 // calls that are asking its givers for room, with a claim or without
+	claimed    atomic.Int64 // the sum of its claims, which last until their requests end
 
 	// The family's lock guards these.
 	children     list[*Account]
@@ -65,6 +63,10 @@ type Account struct {
 	waiters      int        // with its descendants'
 	refusals     int64      // likewise
 	amongRefused link[*Account]
+
+	// These may be written on every call, so they lie far from the flags that every slow path reads.
+	newRefusals  atomic.Int64 // its own, which refusals lacks
+	reservations atomic.Int64
 }
 
 // A family is an account that has no parent, and all those under it.
