@@ -8,9 +8,10 @@ import "sync/atomic"
 //
 //	while a brim is open, its refuser's drawn = limit, and nothing else under the refuser is open
 type brim struct {
-	word atomic.Int64 // spare<<depthBits | how far up the refuser is, or 0 while it is shut
-	most atomic.Int64 // spare beyond which the counter is no longer near the limit
-	_    [48]byte     // every call writes the word
+	word  atomic.Int64 // spare<<depthBits | how far up the refuser is, or 0 while it is shut
+	most  atomic.Int64 // spare beyond which the counter is no longer near the limit
+	below atomic.Int64 // the least room, beyond the spare, in the counters under the refuser
+	_     [40]byte     // every call writes the word
 }
 
 const (
@@ -21,7 +22,9 @@ const (
 // take answers a Take if the brim is open. The refuser is at the given depth, or is none if that is 0.
 func (b *brim) take(n int64) (depth int, answered bool) {
 	for word := b.word.Load(); word != 0; word = b.word.Load() {
-		if word>>depthBits < n {
+		if short := n - word>>depthBits; short > b.below.Load() {
+			return 0, false // a nearer counter has no room either
+		} else if short > 0 {
 			return int(word & depthMask), true
 		}
 		if b.word.CompareAndSwap(word, word-n<<depthBits) {
@@ -61,12 +64,15 @@ func (c *Counter) ancestor(depth int) *Counter {
 // whether it could give c all of the refuser's room.
 func (c *Counter) openBrim(refuser *Counter) bool {
 	room, most, depth := refuser.room(), min(c.slack, refuser.limit/64), 0
+	below := int64(Max)
 	for a, up := c, 1; a != nil; a, up = a.parent, up+1 {
 		if a.room() < room || a.waiters > 0 || a.closed {
 			return false
 		}
 		if a == refuser {
 			depth = up
+		} else if depth == 0 {
+			below = min(below, a.room()-room)
 		}
 	}
 	if c.exactPeak || refuser.exactPeak || room < 0 || room > most || depth > depthMask {
@@ -80,6 +86,7 @@ func (c *Counter) openBrim(refuser *Counter) bool {
 	c.charge(room)
 	refuser.brimful, c.brimOf = c, refuser
 	b.most.Store(most)
+	b.below.Store(below)
 	b.word.Store(room<<depthBits | int64(depth))
 	c.noteStocked()
 	return true

@@ -82,7 +82,7 @@ func (c *Counter) Shards() []*Shard { return *c.shards.Load() }
 
 // A Result says what became of a Take.
 type Result struct {
-	Refuser *Counter // nil if it was granted, or else a counter that is closed or has no room
+	Refuser *Counter // nil if it was granted, or else the nearest counter that is closed or has no room
 	Closed  bool     // which of those it is
 	n, rise int64    // the amount, and how much of it raised the peak
 }

@@ -84,11 +84,7 @@ func TestATreeAgreesWithArithmetic(t *testing.T) {
 			case op < 50:
 				n := r.Int64N(1 << r.IntN(10))
 				result := w.Take(own, n)
-				blamed := w // a brim may name one that is not the nearest
-				for result.Refuser != nil && blamed.Counter != result.Refuser {
-					blamed = blamed.up
-				}
-				require.True(t, blamed.refuser(n) == result.Refuser, "seed %d, step %d", seed, step)
+				require.True(t, w.refuser(n) == result.Refuser, "seed %d, step %d", seed, step)
 				if granted(result) {
 					w.add(n)
 					w.held, w.granted = append(w.held, n), w.granted+1
