@@ -276,7 +276,8 @@ func TestMapAgainstModelWhileTheOSFails(t *testing.T) {
 			system, luck := fakeos.NewStrict(rig.System()), rand.New(rand.NewPCG(seed, 1))
 			h := offheap.Must(rig.NewHeap(offheap.Config{NoFallback: true, ReleaseAfter: -1}, system, nil))
 			m := offheap.Must(openMap[int, user](kind, h, kv.MapConfig{}))
-			system.FailWhen(func(string, uintptr) bool { return luck.Uint64N(8) <= 5+seed%2 })
+			calls := 0 // a write tries several times, so some spells of failure are long
+			system.FailWhen(func(string, uintptr) bool { calls++; return calls%64 < 24 || luck.Uint64N(8) <= 4+seed%2 })
 			require.Positive(t, runMapModel(t, m, seed, 2000, mib))
 			system.FailWhen(func(string, uintptr) bool { return false })
 			require.NoError(t, errors.Join(m.Check(), m.Close(), h.Close(), rig.CheckBooks(system, nil)))

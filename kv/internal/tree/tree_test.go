@@ -6,6 +6,7 @@ import (
 	"maps"
 	"math"
 	"math/rand/v2"
+	"os"
 	"strings"
 	"testing"
 
@@ -184,7 +185,10 @@ func TestRestoringAKeyThatIsThereNeedsNoMemory(t *testing.T) {
 
 // A sweep for each page that deletes free would make a call's time grow with the tree.
 func TestHeapThatStaysFullIsNotSwept(t *testing.T) {
-	f := newFixture(t, offheap.Must(offheap.NewHeap(offheap.Config{Limit: 4 << 20, NoFallback: true})))
+	if os.Getpagesize() != page {
+		t.Skip("leaves lie in slabs, where a smaller one may find no room")
+	}
+	f := newFixture(t, offheap.Must(offheap.NewHeap(offheap.Config{Limit: 4 << 20, NoFallback: true, Debug: debug.Config{Level: debug.Off}})))
 	rng, keys := rand.New(rand.NewPCG(3, 4)), []string(nil)
 	fill := func() {
 		for k := key(rng.Int()); f.try(k, 1000) == nil; k = key(rng.Int()) {
