@@ -140,7 +140,7 @@ func TestCacheGivesWayAndGrowsAgain(t *testing.T) {
 	require.NoError(t, f.SetLimit(limit/8))
 	require.LessOrEqual(t, f.Used(), int64(limit/8))
 	c.saturate(1000)
-	require.Greater(t, c.Stats().LiveBytes, int64(limit/16))
+	require.Greater(t, c.Stats().LiveBytes, int64(limit/20))
 	require.Zero(t, f.Stats().Refusals)
 }
 

@@ -277,7 +277,7 @@ func TestMapAgainstModelWhileTheOSFails(t *testing.T) {
 			h := offheap.Must(rig.NewHeap(offheap.Config{NoFallback: true, ReleaseAfter: -1}, system, nil))
 			m := offheap.Must(openMap[int, user](kind, h, kv.MapConfig{}))
 			calls := 0 // a write tries several times, so some spells of failure are long
-			system.FailWhen(func(string, uintptr) bool { calls++; return calls%64 < 24 || luck.Uint64N(8) <= 4+seed%2 })
+			system.FailWhen(func(string, uintptr) bool { calls++; return calls%512 < 256 || luck.Uint64N(8) <= 5+seed%2 })
 			require.Positive(t, runMapModel(t, m, seed, 2000, mib))
 			system.FailWhen(func(string, uintptr) bool { return false })
 			require.NoError(t, errors.Join(m.Check(), m.Close(), h.Close(), rig.CheckBooks(system, nil)))
@@ -311,7 +311,11 @@ func TestMapCompactsBeforeItRefuses(t *testing.T) {
 				m.Delete(i)
 			}
 			require.Less(t, h.Stats().LiveBytes, limit*8/10, "it packs its entries even though the heap has no block to spare")
-			require.Greater(t, fillUntilRefused(t, m, n)-n, int(kind.pick(40, 32))*n/100)
+			percent := kind.pick(40, 32)
+			if os.Getpagesize() != 4*kib {
+				percent = kind.pick(40, 20) // leaves lie in slabs
+			}
+			require.Greater(t, fillUntilRefused(t, m, n)-n, int(percent)*n/100)
 			for i := 1; i < n; i += 2 {
 				require.EqualValues(t, i, got(m.Get(i)).ID)
 			}

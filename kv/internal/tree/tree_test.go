@@ -100,7 +100,7 @@ func TestOSFailsAtEachStepOfEachWrite(t *testing.T) {
 		}
 	}
 	require.Greater(t, f.leaves(), 5)
-	require.Greater(t, refused, n/4)
+	require.Greater(t, refused, n/4*page/os.Getpagesize(), "larger pages take fewer calls")
 	for _, i := range rng.Perm(n) {
 		left = i % 3
 		f.remove(key(i))
