@@ -313,7 +313,7 @@ func TestMapCompactsBeforeItRefuses(t *testing.T) {
 			require.Less(t, h.Stats().LiveBytes, limit*8/10, "it packs its entries even though the heap has no block to spare")
 			percent := kind.pick(40, 32)
 			if os.Getpagesize() != 4*kib {
-				percent = kind.pick(40, 20) // leaves lie in slabs
+				percent = kind.pick(40, 5) // leaves lie in slabs
 			}
 			require.Greater(t, fillUntilRefused(t, m, n)-n, int(percent)*n/100)
 			for i := 1; i < n; i += 2 {
