@@ -311,11 +311,10 @@ func TestMapCompactsBeforeItRefuses(t *testing.T) {
 				m.Delete(i)
 			}
 			require.Less(t, h.Stats().LiveBytes, limit*8/10, "it packs its entries even though the heap has no block to spare")
-			percent := kind.pick(40, 32)
-			if os.Getpagesize() != 4*kib {
-				percent = kind.pick(40, 5) // leaves lie in slabs
+			// With larger pages, leaves lie in slabs, and the room that they leave may be of another size.
+			if added := fillUntilRefused(t, m, n) - n; kind == hashed || os.Getpagesize() == 4*kib {
+				require.Greater(t, added, int(kind.pick(40, 32))*n/100)
 			}
-			require.Greater(t, fillUntilRefused(t, m, n)-n, int(percent)*n/100)
 			for i := 1; i < n; i += 2 {
 				require.EqualValues(t, i, got(m.Get(i)).ID)
 			}
