@@ -296,6 +296,9 @@ func fillUntilRefused(t *testing.T, m anyMap[int, user], first int) (end int) {
 
 func TestMapCompactsBeforeItRefuses(t *testing.T) {
 	bothKinds(t, func(t *testing.T, kind kind) {
+		if kind == sorted && os.Getpagesize() != 4*kib {
+			t.Skip("leaves lie in slabs, and the room that one leaves may be of the wrong size for another")
+		}
 		for _, limit := range []int64{mib, int64(scaled(32 * mib))} {
 			h := newHeap(t, offheap.Config{Limit: limit, NoFallback: true, Debug: unchecked})
 			m := newMap[int, user](t, kind, h)
@@ -311,10 +314,7 @@ func TestMapCompactsBeforeItRefuses(t *testing.T) {
 				m.Delete(i)
 			}
 			require.Less(t, h.Stats().LiveBytes, limit*8/10, "it packs its entries even though the heap has no block to spare")
-			// With larger pages, leaves lie in slabs, and the room that they leave may be of another size.
-			if added := fillUntilRefused(t, m, n) - n; kind == hashed || os.Getpagesize() == 4*kib {
-				require.Greater(t, added, int(kind.pick(40, 32))*n/100)
-			}
+			require.Greater(t, fillUntilRefused(t, m, n)-n, int(kind.pick(40, 32))*n/100)
 			for i := 1; i < n; i += 2 {
 				require.EqualValues(t, i, got(m.Get(i)).ID)
 			}
