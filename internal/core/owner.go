@@ -68,14 +68,22 @@ func (o *Owner) Free(own *cache.Local, addr uintptr, n int, freed func()) error 
 
 // Owns reports whether addr is a live block of o's.
 func (o *Owner) Owns(own *cache.Local, addr uintptr) bool {
-	l := o.Caches.Lease(own)
-	ok := l.Local != nil && o.Heap.classAt(addr).Small() && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == o.State
-	l.End()
-	if !ok {
-		_, verdict, _ := o.Heap.lookUp(addr, o.State)
-		ok = verdict == depot.OK
+	if _, ok := o.lenInHeader(own, addr); ok {
+		return true
 	}
-	return ok
+	_, verdict, _ := o.Heap.lookUp(addr, o.State)
+	return verdict == depot.OK
+}
+
+// lenInHeader returns the size of o's block at addr, if that is a plain slab block and a cache is open.
+func (o *Owner) lenInHeader(own *cache.Local, addr uintptr) (n int, ok bool) {
+	l := o.Caches.Lease(own)
+	ok = l.Local != nil && o.Heap.classAt(addr).Small() && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == o.State
+	if ok {
+		n = header.Of(addr).Len()
+	}
+	l.End()
+	return n, ok
 }
 
 // Available returns how many blocks of n bytes the heap has ready.

@@ -2,7 +2,6 @@ package core
 
 import (
 	"github.com/offheap/offheap/debug"
-	"github.com/offheap/offheap/header"
 	"github.com/offheap/offheap/internal/depot"
 	"github.com/offheap/offheap/internal/mem"
 )
@@ -58,12 +57,10 @@ func (t *Tenant) FreeBlock(b []byte, quiet bool, freed func(n int)) error {
 // sizeOf returns the size of t's block that b starts. If a header does not tell, b's capacity stands in.
 func (t *Tenant) sizeOf(b []byte) int {
 	h, addr := t.Heap, mem.Addr(b)
-	l := t.Caches.Lease(nil)
-	if l.Local != nil && h.classAt(addr).Small() && depot.HasHeader(addr) && header.Of(addr).State(l.Key) == t.State {
-		defer l.End()
-		return header.Of(addr).Len()
+	if n, ok := t.lenInHeader(nil, addr); ok {
+		return n
 	}
-	if l.End(); h.sanitizer != nil && (h.watchesAll() || h.mayBeSample(addr)) {
+	if h.sanitizer != nil && (h.watchesAll() || h.mayBeSample(addr)) {
 		if n, ok := h.sanitizer.SizeOf(addr, t.State); ok {
 			return n
 		}
