@@ -54,10 +54,10 @@ func Key(b []byte) string { return mem.String(b) }
 // A Reason says why a cache lost an entry.
 type Reason uint8
 
-// The reasons.
+// The reasons that [Cache.OnEvict] reports.
 const (
-	Evicted Reason = iota + 1 // to make room, or because there was none for its next value
-	Expired                   // its time was up
+	Evicted Reason = iota + 1 // to make room, or because a write to its key found no room
+	Expired                   // its TTL ran out
 )
 
 // String returns "evicted" or "expired".
@@ -72,13 +72,13 @@ func (r Reason) String() string {
 	}
 }
 
-// OnEvict has f told of each entry that is evicted or expires from now on, in place of any
-// earlier f, or with nil, nobody. It is not told of entries that are deleted, replaced or
-// cleared. The key and value are copies, which it may keep.
+// OnEvict sets a function to be called for each entry that is evicted or expires. It replaces any
+// earlier function, and nil removes it. f is not called for entries that are deleted, replaced or
+// cleared. The key and value are copies, which f may keep.
 //
-// f runs with no lock held, at the end of a call that writes to the cache or on a goroutine
-// of the cache's, and so on several at once. It may use the cache. By then the key may have
-// been set again.
+// f runs at the end of some write to the cache, or on a background goroutine, so several calls may
+// run at once. No lock is held, and f may use the cache. By the time it runs, the key may have been
+// set again.
 func (c *Cache) OnEvict(f func(key string, value []byte, why Reason)) {
 	if f == nil {
 		c.policy.Listen(nil)
@@ -93,12 +93,12 @@ func (c *Cache) OnEvict(f func(key string, value []byte, why Reason)) {
 	})
 }
 
-// SetMaxBytes changes the cap, and with it the largest key and value. If the cache holds
-// more, it evicts until it does not, beside other calls.
+// SetMaxBytes changes the cap, and with it the limits on the size of a key and a value. If the
+// cache is over the new cap, SetMaxBytes evicts until it fits. Other calls can go on meanwhile.
 //
-// A cache is laid out for its first cap, so n must be within a range, or else gets
-// [offheap.ErrSize]. The range reaches at least from a thirty-second of the first cap, or
-// 64 KiB if that is more, to sixteen times it, or 1 TiB if that is less.
+// A cache's layout depends on its original cap, so a size that is too far from that gets
+// [offheap.ErrSize]. Any size from 1/32 of the original cap to 16 times it is accepted, provided
+// that it is between 64 KiB and 1 TiB.
 func (c *Cache) SetMaxBytes(n int64) error {
 	if c.policy.Store.Closed() {
 		return store.ErrClosed
@@ -118,11 +118,11 @@ func (c *Cache) Clear() {
 	c.policy.Settle()
 }
 
-// Close frees every entry. Afterwards reads miss, and calls that can fail return
-// [offheap.ErrClosed]; a second Close does nothing. It may run beside other calls, and
-// does not wait for them: each frees what it is using as it returns.
+// Close frees every entry. After it, reads miss, calls that can fail return [offheap.ErrClosed],
+// and another Close does nothing. It may be called while other calls are running. It does not wait
+// for them, and each of them frees the memory that it is using when it returns.
 //
-// It returns the first damage that the heap ever found in a block of the cache.
+// The error is nil unless the heap has found corruption in the cache's memory.
 func (c *Cache) Close() error {
 	c.policy.Close()
 	c.endLoads()

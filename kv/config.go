@@ -10,30 +10,31 @@ import (
 	"github.com/offheap/offheap/kv/internal/store"
 )
 
-// Config configures a [Cache]. The zero Config suits a server.
+// Config configures a [Cache] or a [TypedCache]. Every field has a default.
 type Config struct {
-	// MaxBytes caps the cache's memory: entries, index and all else. It must be at
-	// least 64 KiB. With 0 it is half of the heap's Limit, or 256 MiB if there is none.
+	// MaxBytes is the cap on the cache's memory, including its index. It must be at least
+	// 64 KiB. The default is half of the heap's Limit, or 256 MiB if there is none.
 	MaxBytes int64
 
-	// Account, if not nil, is charged for the cache's blocks. It must be of the cache's heap, and be
-	// closed after the cache. The lowest limit of it and its ancestors counts as the heap's Limit does.
-	// The cache evicts when the account has no room, and when others need room under one of those limits.
+	// Account, if not nil, is charged for the cache's memory. It must belong to the cache's heap, and
+	// be closed after the cache. The limits of the account and its ancestors bound MaxBytes, and set its
+	// default, as the heap's Limit does. The cache evicts when the account is full, and when another
+	// user needs room under one of those limits.
 	Account *offheap.Account
 
-	// MaxValueBytes is the size of the largest value, at most half of MaxBytes. With 0
-	// it is an eighth.
+	// MaxValueBytes is the size of the largest value, at most half of MaxBytes. The
+	// default is an eighth of MaxBytes.
 	MaxValueBytes int64
 
-	// Name tells the cache from the heap's others, in [Stats] and on the debug page.
+	// Name identifies the cache in [Stats] and on the debug page.
 	Name string
 
-	// RefreshBefore makes [Cache.GetOrLoad] load an entry again, in the background, when it
-	// finds one that has less than this left to live. With 0 it never does.
+	// RefreshBefore makes [Cache.GetOrLoad] reload an entry in the background when it finds
+	// that the entry will expire within this time. By default, entries are not refreshed.
 	RefreshBefore time.Duration
 
-	// LoadPatience is for how long new callers of [Cache.GetOrLoad] join a load that is
-	// running. After that it may have hung, so they start another. With 0 it is 30 seconds.
+	// LoadPatience is how long a load may run before new callers of [Cache.GetOrLoad] assume
+	// that it has hung, and start another. The default is 30 seconds.
 	LoadPatience time.Duration
 }
 

@@ -7,11 +7,12 @@ import (
 	"github.com/offheap/offheap/kv/internal/store"
 )
 
-// All yields the entries in no particular order. It may run beside writers, and the
-// loop's body may call any method of the cache. An entry that is there throughout comes
-// exactly once, and no key comes twice. It does not count as a use of them.
+// All yields the entries in no particular order, without counting that as a use of them. Writes may
+// go on meanwhile, and the loop's body may call any method of the cache. No key comes twice, and no
+// entry is missed that is there for the whole loop.
 //
-// The key may be kept. The value is a view, as in [Cache.View], until the body ends.
+// The key is a copy. The value is not: as with [Cache.View], the loop's body must not change it or
+// keep it.
 func (c *Cache) All() iter.Seq2[string, []byte] {
 	return func(yield func(string, []byte) bool) {
 		c.visit(func(e visited) (more bool) {

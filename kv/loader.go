@@ -12,26 +12,25 @@ import (
 	"github.com/offheap/offheap/kv/internal/store"
 )
 
-// A Loader fetches the value for a key that a cache lacks, and says for how long to keep
-// it, as for [Cache.Set]. It must not change the value afterwards.
+// A Loader fetches the value for a key that is not in the cache, and returns it with a TTL as for
+// [Cache.Set]. It must not change the value after returning it.
 type Loader func(ctx context.Context, key string) (value []byte, ttl time.Duration, err error)
 
-// GetOrLoad is like [Cache.Get], but on a miss it calls load and stores the result.
-// Callers that miss the same key meanwhile share that call, for up to Config.LoadPatience,
-// and each gets a copy of its value, or its error. Errors are not stored. On an error
-// GetOrLoad returns dst.
+// GetOrLoad is like [Cache.Get], but on a miss it calls load and stores the result. Callers that
+// miss the same key during a load share it, unless it has been running for longer than
+// Config.LoadPatience. Each gets a copy of the value, or dst and the error. Errors are not stored.
 //
-// load runs on a goroutine of its own, and may use the cache. A caller whose ctx ends
-// returns at once with the cause. load's context has the first caller's values, and is
-// canceled when every caller has left. If load succeeds all the same, its value is stored.
+// load runs on its own goroutine, and may use the cache. If a caller's ctx ends, that caller
+// returns at once with the context's cause. The context that load gets has the values of the first
+// caller's, and is canceled when no caller is waiting any more. If load succeeds even so, its value
+// is stored.
 //
-// The value is returned without being stored if Set would refuse it, or if the key was
-// set, deleted or cleared while it was being loaded, or is being updated. If load panics,
-// the first caller panics too if it is still waiting, and the others get an error. Both
-// show load's stack.
+// The value is returned but not stored if Set would refuse it, or if the key is set, updated,
+// deleted or cleared during the load. If load panics, the first caller panics too if it is still
+// waiting, and the others get an error. The panic and the error both show load's stack.
 //
-// With Config.RefreshBefore, a call that finds an entry close to its expiry returns it, and
-// starts a load that nobody waits for. If that fails, the entry stays until it expires.
+// With Config.RefreshBefore, a call that finds an entry close to expiry returns it, and starts a
+// load in the background. If that load fails, the entry stays until it expires.
 func (c *Cache) GetOrLoad(ctx context.Context, key string, dst []byte, load Loader) ([]byte, error) {
 	var r store.Reading
 	if !c.policy.Read(key, &r) {

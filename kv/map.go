@@ -11,25 +11,25 @@ import (
 	"github.com/offheap/offheap/kv/internal/store"
 )
 
-// MapConfig configures a [Map] or a [SortedMap]. The zero MapConfig suits a server.
+// MapConfig configures a [Map] or a [SortedMap]. Every field has a default.
 type MapConfig struct {
-	// MaxValueBytes is the most that a value may take once it is packed. With 0 it is 64 MiB.
+	// MaxValueBytes is the size of the largest value, once it is packed. The default is 64 MiB.
 	MaxValueBytes int64
 
-	// Account, if not nil, is charged for the map's blocks. It must be of the map's heap, and be closed
-	// after the map. A write that it has no room for gets an [*offheap.LimitError].
+	// Account, if not nil, is charged for the map's memory. It must belong to the map's heap, and be
+	// closed after the map. When the account is full, writes return an [*offheap.LimitError].
 	Account *offheap.Account
 
-	// Name tells the map from the heap's others, in [MapStats] and on the debug page.
+	// Name identifies the map in [MapStats] and on the debug page.
 	Name string
 }
 
-// A Map holds ordinary Go values off heap, in place of a sync.Map or a locked built-in map. It is
-// safe for concurrent use, its reads take no lock, and it never loses an entry. Make one with
-// [NewMap], and close it before its heap.
+// A Map holds ordinary Go values off heap. It replaces a sync.Map, or a built-in map with a lock.
+// It is safe for concurrent use, its reads never wait for a writer, and it never evicts. Make one
+// with [NewMap], and close it before its heap.
 //
-// Values are copied in and out, with all that they refer to. The package's documentation says
-// which types can be.
+// Values are copied in and out, with everything that they refer to. The package's documentation
+// says which types work.
 type Map[K comparable, V any] struct {
 	_ nocopy.Marker
 	codecs[K, V]
@@ -49,13 +49,12 @@ func NewMap[K comparable, V any](h *offheap.Heap, cfg MapConfig) (*Map[K, V], er
 	return m, nil
 }
 
-// Set stores a copy of value, and of all that it refers to, under key. After an error nothing
-// has changed.
+// Set stores a deep copy of value under key. If it returns an error, nothing has changed.
 //
-// A value that has a cycle, or is too deep or too large, gets [offheap.ErrSize], as does a key of
-// over 65,535 bytes. If the heap is full, even after the map has packed its entries more tightly,
-// and allows no fallback, the error is [offheap.ErrExhausted]. If its account is full, and nobody
-// gives way, the error is an [*offheap.LimitError], which matches that too.
+// The error is [offheap.ErrSize] if the value is too large, is nested too deeply or has a cycle, or
+// if the key is longer than 65,535 bytes. It is [offheap.ErrExhausted] if the heap is full even
+// after the map has compacted itself, and allows no fallback to the Go heap. If the map's account
+// is full, it is an [*offheap.LimitError], which also matches ErrExhausted.
 func (m *Map[K, V]) Set(key K, value V) (err error) {
 	var buf keyBuffer
 	k, ok := m.keys.Pack(&key, buf[:0])
@@ -81,8 +80,9 @@ func (m *Map[K, V]) find(key *K, r *store.Reading) *store.Store {
 	return m.table.find(k, r)
 }
 
-// Get returns a copy of key's value, and whether there is one. It is an ordinary Go value, which
-// may be kept and changed.
+// Get returns a copy of key's value, and whether there is one. The copy is an ordinary Go value,
+// which you may keep and change. But if it contains a handle, such as an [offheap.String], that is
+// valid only until you free the memory that it refers to.
 func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 	var r store.Reading
 	in := m.find(&key, &r)
@@ -93,13 +93,17 @@ func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 	return m.values.Unpack(r.Value), true
 }
 
-// View calls f with key's value, and reports whether there is one. It is faster than Get, and
-// allocates nothing unless the value has maps, a big.Float or an encoding of its own. But it is only
-// lent: f must not keep it, nor any string, slice or pointer in it. Use [strings.Clone] to keep
-// a string. One that was kept reads as poison at the debug level Full, and faults at Guard.
+// View calls f with a temporary form of key's value, and reports whether there is one. It is faster
+// than Get, and allocates nothing unless the value contains a map, a big.Float or a type that is
+// stored with MarshalBinary.
 //
-// f runs with no lock held, so it may be slow, may panic, and may call any method of the map.
-// The value stays as it was if the entry changes meanwhile, and changing it changes no entry.
+// After it returns, f must not keep the value, or any string, slice or pointer in it. Use
+// [strings.Clone] to copy a string. At the debug level Full, a string that was kept is overwritten
+// with a fill pattern, and at Guard, reading it crashes.
+//
+// f runs with no lock held, so it may be slow, may panic, and may call any method of the map. The
+// value stays the same if the entry is changed meanwhile, and changing the value does not change
+// the entry.
 func (m *Map[K, V]) View(key K, f func(value *V)) (ok bool) {
 	var r store.Reading
 	in := m.find(&key, &r)
@@ -112,14 +116,15 @@ func (m *Map[K, V]) View(key K, f func(value *V)) (ok bool) {
 	return true
 }
 
-// Update changes key's entry in one step. It calls f once, with the value as from Get. If f
-// returns true its value is stored, as by Set, and otherwise the key is deleted. So returning
-// old and found leaves the entry as it is.
+// Update reads and writes key's entry atomically. It calls f once, with what Get would return. If f
+// returns true, its value is stored as by Set. Otherwise the key is deleted. So returning old and
+// found changes nothing.
 //
-// Until f returns, other writes of the same key wait, so f must not make one. Reads do not wait,
-// and see the old value. If f panics, nothing changes.
+// Other writes to the key wait until f returns, so f deadlocks if it writes the key. Reads do not
+// wait, and see the old value. If f panics, nothing changes.
 //
-// If the entry changes while an account's GiveWay makes room for the result, Update gets the account's refusal.
+// If the map's account is full, and the entry is changed while GiveWay callbacks are making room
+// for the new value, Update returns an [*offheap.LimitError].
 func (m *Map[K, V]) Update(key K, f func(old V, found bool) (value V, keep bool)) error {
 	var buf keyBuffer
 	k, ok := m.keys.Pack(&key, buf[:0])
@@ -140,9 +145,9 @@ func (m *Map[K, V]) Delete(key K) bool {
 	return ok && m.table.delete(k)
 }
 
-// All yields the entries in no particular order, with values as from Get. It may run beside
-// writers, and the loop's body may call any method of the map. An entry that is there throughout
-// comes exactly once, and no key comes twice. A loop that began before a Replace goes on
+// All yields the entries in no particular order. The values are copies, as from Get. Writes may go
+// on meanwhile, and the loop's body may call any method of the map. No key comes twice, and no
+// entry is missed that is there for the whole loop. A loop that began before a Replace carries on
 // through the old entries.
 func (m *Map[K, V]) All() iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
@@ -158,11 +163,12 @@ func (m *Map[K, V]) Len() int { return int(m.Stats().Entries) }
 // Clear removes every entry that was set before the call, and returns their memory to the heap.
 func (m *Map[K, V]) Clear() { m.table.clear() }
 
-// Replace gives m the entries of next in place of its own, in one step, and closes next. A reader
-// sees the old entries or the new ones, and never a gap. The caller frees the old ones, unless a
-// loop or a Save is going through them; then they are freed in the background when that ends.
+// Replace atomically replaces m's entries with those of next, and closes next. A reader sees either
+// the old entries or the new ones. Replace frees the old entries. If a loop or a Save is still
+// reading them, they are freed in the background when that ends.
 //
-// The maps must be on the same heap, and open. After an error both are as they were.
+// Both maps must be open, and have the same heap and the same account. After an error, neither has
+// changed.
 func (m *Map[K, V]) Replace(next *Map[K, V]) error {
 	if next == nil {
 		return errNilMap
@@ -170,20 +176,21 @@ func (m *Map[K, V]) Replace(next *Map[K, V]) error {
 	return m.table.replace(&next.table.table)
 }
 
-// Save writes a snapshot of the entries, and of their types, to w. It runs beside other calls and
-// sees the entries as [Map.All] does, holding no lock while it writes.
+// Save writes a snapshot of the entries and their types to w, for [Map.Load]. It holds no lock
+// while it writes, so the map stays in use. The snapshot has the entries that [Map.All] would
+// yield.
 func (m *Map[K, V]) Save(w io.Writer) error { return m.table.save(w, m.types(), visitStore) }
 
-// Load adds the entries of a snapshot that a Map, a [SortedMap] or a [TypedCache] saved, as it reads them, and
-// may run beside other calls. A key that is here already keeps its value. A cache's entries
-// are left out if they have expired, and otherwise last for good.
+// Load adds the entries of a snapshot that was saved by a Map, a [SortedMap] or a [TypedCache]. The
+// map may be in use meanwhile, and a key that is already in it keeps its value. A cache's entries
+// are skipped if they have expired, and otherwise lose their TTL.
 //
-// The snapshot's types may differ from the map's by fields that were added, removed or reordered,
-// and by integers that have grown wider. Any other difference gets [ErrSnapshot], with the field's
-// name. If the map cannot hold an entry, Load stops with the error that Set would give.
+// The types may have changed since the snapshot was saved: fields may have been added, removed or
+// reordered, and integers made wider. For any other change, Load returns [ErrSnapshot] with the
+// field's name. If the map cannot hold an entry, Load stops with the error that Set would return.
 //
-// Each entry is checked before it is stored, so after an error the map has the sound entries
-// that came before it. Load may read past the snapshot's end.
+// Each entry is checked before it is stored. After an error, the good entries that came before it
+// stay in the map. Load may read past the end of the snapshot.
 func (m *Map[K, V]) Load(r io.Reader) error {
 	var next hashed
 	prefetch := func(key []byte) { next = m.table.prefetch(mem.String(key)) }
@@ -192,18 +199,18 @@ func (m *Map[K, V]) Load(r io.Reader) error {
 	})
 }
 
-// Close frees every entry. Afterwards reads miss, and calls that can fail return
-// [offheap.ErrClosed]; a second Close does nothing. It may run beside other calls, and
-// does not wait for them: each frees what it is using as it returns.
+// Close frees every entry. After it, reads miss, calls that can fail return [offheap.ErrClosed],
+// and another Close does nothing. It may be called while other calls are running. It does not wait
+// for them, and each of them frees the memory that it is using when it returns.
 //
-// It returns the first damage that the heap ever found in a block of the map.
+// The error is nil unless the heap has found corruption in the map's memory.
 func (m *Map[K, V]) Close() error { return m.table.close() }
 
-// MapStats describes a map. The figures are exact once its callers are quiet.
+// MapStats describes a map. The figures are exact when no other call is running.
 type MapStats struct {
 	Entries   int64
-	LiveBytes int64 // of their packed keys and values, with 8 to 28 more for each
-	Bytes     int64 // all that the map takes, with its index and the room that it has yet to reuse
+	LiveBytes int64 // their packed keys and values, plus 8 to 28 bytes for each entry
+	Bytes     int64 // all of the map's memory, including its index and unused room
 
 	Name string // as configured
 }
@@ -211,7 +218,7 @@ type MapStats struct {
 // Stats returns the map's statistics, also after Close.
 func (m *Map[K, V]) Stats() MapStats { return m.table.readStats() }
 
-// String sums the map up, so that printing or logging one is safe beside other calls.
+// String returns a short summary, so that it is safe to print or log a map that is in use.
 func (m *Map[K, V]) String() string { return m.Stats().summary("Map") }
 
 func (s MapStats) summary(kind string) string {

@@ -17,15 +17,15 @@ func (c *Cache) Get(key string, dst []byte) (value []byte, ok bool) {
 	return append(dst, r.Value...), true
 }
 
-// View calls f with key's value, without copying it, and reports whether there was one.
-// f must not change the value or keep it past its return.
+// View calls f with key's value, without copying it, and reports whether there was one. f must not
+// change the value, or keep it after returning.
 //
-// f runs with no lock held, so it may be slow, may panic, and may call any method of the
-// cache. The value stays as it was even if the entry is replaced or removed meanwhile.
-// Until f returns, the block that holds it counts against MaxBytes.
+// f runs with no lock held, so it may be slow, may panic, and may call any method of the cache. The
+// value stays the same even if the entry is replaced or removed meanwhile. Until f returns, the
+// block of memory around the value cannot be freed, and counts against MaxBytes.
 //
-// At the debug levels Full and Guard, f gets a copy that is freed when it returns, so
-// that a later use is found like any use after free.
+// At the debug levels Full and Guard, f gets a copy that is freed when it returns, so keeping the
+// value shows up as a use after free.
 func (c *Cache) View(key string, f func(value []byte)) (ok bool) {
 	var r store.Reading
 	if !c.policy.Read(key, &r) {

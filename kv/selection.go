@@ -9,13 +9,14 @@ import (
 	"github.com/offheap/offheap/kv/internal/tree"
 )
 
-// A Selection is a range of a [SortedMap]'s keys, and a direction. Start with [SortedMap.Select], narrow
-// it, and then call All, View, First or Delete:
+// A Selection is a range of a [SortedMap]'s keys, and a direction. Start with [SortedMap.Select],
+// narrow it, and then call All, View, First or Delete:
 //
 //	for at, reading := range m.Select().From(since).Backward().All() {
 //
-// It is a small value that holds no entries, so it may be kept, and used again and by many goroutines.
-// Each method that narrows it returns another, and leaves out whatever was left out before.
+// A Selection holds only the bounds, and no entries, so it may be kept, reused and shared between
+// goroutines. Each method that narrows it returns a new Selection, which is never wider than the
+// original.
 type Selection[K cmp.Ordered, V any] struct {
 	m         *SortedMap[K, V]
 	low, high limit[K]
@@ -33,7 +34,7 @@ func (l limit[K]) below(other limit[K]) bool {
 	return order < 0 || order == 0 && other.after && !l.after
 }
 
-// Select returns the selection of all keys, in rising order.
+// Select returns the selection of all keys, in ascending order.
 func (m *SortedMap[K, V]) Select() Selection[K, V] { return Selection[K, V]{m: m} }
 
 // From keeps the keys that are at least key.
@@ -107,21 +108,21 @@ func (s *Selection[K, V]) scan(f tree.Visitor) {
 	e.contents.Scan(s.packed(new([2]keyBuffer)), s.backward, f)
 }
 
-// All yields the selected entries in order. Keys and values are copies, which may be kept.
+// All yields the selected entries in order. The keys and values are copies, as from [Map.Get].
 //
-// It may run beside writers. No key comes twice, and every key that is there throughout comes, with
-// the value that it has when its turn comes. A key that is added meanwhile may come or not. The loop's
-// body runs with no lock held, so it may be slow and may call any method of the map. A loop that began
-// before a Replace goes on through the old entries.
+// Writes may go on meanwhile. No key comes twice, and every key that is there for the whole loop
+// comes, with the value that it has when the loop reaches it. A key that is added during the loop
+// may or may not come. The loop's body runs with no lock held, so it may be slow and may call any
+// method of the map. A loop that began before a Replace carries on through the old entries.
 func (s Selection[K, V]) All() iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
 		s.scan(func(key string, value []byte) bool { return yield(s.m.order.Unpack(key), s.m.values.Unpack(value)) })
 	}
 }
 
-// View calls f with each entry that All would yield, until f returns false. It is faster, and allocates
-// for an entry only what [Map.View] would. But the key and the value are only lent: f must not keep them, nor
-// any string, slice or pointer in them.
+// View calls f with each entry that All would yield, until f returns false. It is faster than All
+// because, like [Map.View], it avoids making copies. f must not keep the key or the value, or any
+// string, slice or pointer in them.
 func (s Selection[K, V]) View(f func(key K, value *V) (more bool)) {
 	scratch, order, heap := s.m.values.Scratch(), s.m.order, s.m.table.supply.Heap
 	defer scratch.Release()
@@ -156,8 +157,9 @@ func (s Selection[K, V]) First() (key K, value V, ok bool) {
 
 // Delete removes the selected entries, and returns how many there were. It never fails.
 //
-// It is not one step: a reader may see some of them gone and others not, and a key that is added
-// meanwhile may stay. It does not wait for an Update of one of the keys, which then counts as having come first.
+// It is not atomic: a reader may find some of the entries gone and others still there, and a key
+// that is added meanwhile may stay. If an Update of one of the entries is running, Delete does not
+// wait, and the result is as if the Update had finished first.
 func (s Selection[K, V]) Delete() int {
 	e := s.m.table.pin()
 	defer e.unpin()

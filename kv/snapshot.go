@@ -9,12 +9,12 @@ import (
 	"github.com/offheap/offheap/kv/internal/store"
 )
 
-// ErrSnapshot reports that Load was given something that is cut short, damaged, from a
-// newer release, of types that do not fit, or not a snapshot at all.
+// ErrSnapshot is the error that Load returns for a snapshot that is truncated, damaged, in a newer
+// format or of incompatible types, and for data that is not a snapshot.
 var ErrSnapshot = snapshot.Err
 
-// Save writes a snapshot of the entries to w. It runs beside other calls and sees the
-// entries as [Cache.All] does, holding no lock while it writes.
+// Save writes a snapshot of the entries to w, for [Cache.Load]. It holds no lock while it writes,
+// so the cache stays in use. The snapshot has the entries that [Cache.All] would yield.
 func (c *Cache) Save(w io.Writer) error { return c.save(w, nil) }
 
 func (c *Cache) save(w io.Writer, types *snapshot.Types) (err error) {
@@ -38,14 +38,13 @@ func endSnapshot(out *snapshot.Writer, whole bool, err error) error {
 	}
 }
 
-// Load adds the entries of a snapshot, as it reads them, and may run beside other calls.
-// The time since Save, by the wall clock, counts against each TTL. It leaves out an
-// entry that has expired, is too large for this cache, or whose key is here already.
-// If the rest do not all fit, those that were used most are kept.
+// Load adds the entries of a snapshot as it reads them from r. The cache may be in use meanwhile.
+// The time since Save, by the wall clock, is subtracted from each TTL. Load skips an entry that has
+// expired, that is too large for this cache, or whose key is already in it. If the rest do not all
+// fit, it keeps those that were used most.
 //
-// Each entry is checked before it is stored, so after an error, such as [ErrSnapshot],
-// the cache has the sound entries that came before it. Load may read past the
-// snapshot's end.
+// Each entry is checked before it is stored. After an error such as [ErrSnapshot], the good entries
+// that came before it stay in the cache. Load may read past the end of the snapshot.
 func (c *Cache) Load(r io.Reader) error { return c.load(r, nil) }
 
 // load reads a typed snapshot, unless types is nil.

@@ -12,11 +12,12 @@ import (
 	"github.com/offheap/offheap/kv/internal/tree"
 )
 
-// A SortedMap is a [Map] that keeps its keys in the order of [cmp.Compare], in place of a B-tree with a
-// lock. It has every method and promise of a Map. It is safe for concurrent use, and its reads and scans
-// take no lock. Make one with [NewSortedMap], and close it before its heap.
+// A SortedMap is a [Map] that keeps its keys in the order of [cmp.Compare]. It replaces a B-tree
+// with a lock. It has every method of a Map, with the same guarantees. It is safe for concurrent
+// use, and its reads and scans never wait for a writer. Make one with [NewSortedMap], and close it
+// before its heap.
 //
-// [SortedMap.Select] chooses any part of the map to scan, in either direction, or to delete.
+// Use [SortedMap.Select] to scan any range of keys in either direction, or to delete it.
 type SortedMap[K cmp.Ordered, V any] struct {
 	_ nocopy.Marker
 	codecs[K, V]
@@ -37,7 +38,7 @@ func NewSortedMap[K cmp.Ordered, V any](h *offheap.Heap, cfg MapConfig) (*Sorted
 	return m, nil
 }
 
-// Set is [Map.Set]. A NaN is refused as a key.
+// Set stores a deep copy of value under key, like [Map.Set]. The key must not be a NaN.
 func (m *SortedMap[K, V]) Set(key K, value V) (err error) {
 	k, ok := m.order.Pack(key, new([8]byte))
 	if !ok {
@@ -61,7 +62,7 @@ func (m *SortedMap[K, V]) find(key K, r *tree.Reading) *tree.Tree {
 	return m.table.find(k, r)
 }
 
-// Get is [Map.Get]: it returns a copy of key's value, which may be kept.
+// Get returns a copy of key's value, and whether there is one, like [Map.Get].
 func (m *SortedMap[K, V]) Get(key K) (value V, ok bool) {
 	var r tree.Reading
 	in := m.find(key, &r)
@@ -72,7 +73,8 @@ func (m *SortedMap[K, V]) Get(key K) (value V, ok bool) {
 	return m.values.Unpack(r.Value), true
 }
 
-// View is [Map.View]: it lends key's value to f, which must not keep it, nor any string, slice or pointer in it.
+// View calls f with a temporary form of key's value, like [Map.View]. f must not keep the value, or
+// any string, slice or pointer in it.
 func (m *SortedMap[K, V]) View(key K, f func(value *V)) (ok bool) {
 	var r tree.Reading
 	in := m.find(key, &r)
@@ -84,7 +86,7 @@ func (m *SortedMap[K, V]) View(key K, f func(value *V)) (ok bool) {
 	return true
 }
 
-// Update is [Map.Update]: it changes key's entry in one step, and f must not write that key.
+// Update reads and writes key's entry atomically, like [Map.Update]. f must not write that key.
 func (m *SortedMap[K, V]) Update(key K, f func(old V, found bool) (value V, keep bool)) error {
 	k, ok := m.order.Pack(key, new([8]byte))
 	if !ok {
@@ -141,7 +143,7 @@ func (m *SortedMap[K, V]) Len() int { return int(m.Stats().Entries) }
 // Clear removes every entry that was set before the call, and returns their memory to the heap.
 func (m *SortedMap[K, V]) Clear() { m.table.clear() }
 
-// Replace is [Map.Replace]: it gives m the entries of next in place of its own, in one step, and closes next.
+// Replace atomically replaces m's entries with those of next, and closes next, like [Map.Replace].
 func (m *SortedMap[K, V]) Replace(next *SortedMap[K, V]) error {
 	if next == nil {
 		return errNilMap
@@ -149,7 +151,8 @@ func (m *SortedMap[K, V]) Replace(next *SortedMap[K, V]) error {
 	return m.table.replace(&next.table.table)
 }
 
-// Save is [Map.Save]. It writes the entries in order, in a snapshot that a Map or a [TypedCache] can load too.
+// Save writes a snapshot of the entries in order, like [Map.Save]. A Map or a [TypedCache] can load
+// it too.
 func (m *SortedMap[K, V]) Save(w io.Writer) error {
 	return m.table.save(w, m.types(), func(in *tree.Tree, add func(key, value []byte) bool) {
 		var buf keyBuffer
@@ -161,7 +164,8 @@ func (m *SortedMap[K, V]) Save(w io.Writer) error {
 	})
 }
 
-// Load is [Map.Load]: it adds the entries of a snapshot that either kind of map or a [TypedCache] saved.
+// Load adds the entries of a snapshot that was saved by either kind of map or a [TypedCache], like
+// [Map.Load].
 func (m *SortedMap[K, V]) Load(r io.Reader) error {
 	return m.table.load(r, m.conversions, nil, func(stored, value []byte) error {
 		w := tree.Write{Key: mem.String(stored), Value: value, Restored: true}
@@ -172,11 +176,11 @@ func (m *SortedMap[K, V]) Load(r io.Reader) error {
 	})
 }
 
-// Close is [Map.Close]: it frees every entry, and may run beside other calls.
+// Close frees every entry, like [Map.Close].
 func (m *SortedMap[K, V]) Close() error { return m.table.close() }
 
 // Stats returns the map's statistics, also after Close.
 func (m *SortedMap[K, V]) Stats() MapStats { return m.table.readStats() }
 
-// String sums the map up, so that printing or logging one is safe beside other calls.
+// String returns a short summary, so that it is safe to print or log a map that is in use.
 func (m *SortedMap[K, V]) String() string { return m.Stats().summary("SortedMap") }

@@ -2,17 +2,17 @@ package kv
 
 import "fmt"
 
-// Stats describes a cache. The figures are exact once its callers are quiet.
+// Stats describes a cache. The figures are exact when no other call is running.
 type Stats struct {
-	Entries   int64 // as Len
-	LiveBytes int64 // of their keys and values, with 8 or 16 more for each
+	Entries   int64 // the same as Len
+	LiveBytes int64 // their keys and values, plus 8 or 16 bytes for each entry
 	Bytes     int64 // all that counts against MaxBytes
 	MaxBytes  int64 // as configured, or the heap's or the account's limit if that is less
 
 	// These count from New, and Clear does not reset them.
 	Hits, Misses int64 // calls of Get, View and GetOrLoad
 	Evictions    int64 // entries removed to make room
-	Expirations  int64 // entries removed because their time was up
+	Expirations  int64 // entries removed because their TTL ran out
 	Loads        int64 // calls of a Loader that have ended
 	LoadErrors   int64 // those of Loads that failed or panicked
 
@@ -29,10 +29,10 @@ func (c *Cache) Stats() Stats {
 	}
 }
 
-// Len returns the number of entries, with any that have expired but are not yet removed.
+// Len returns the number of entries, including any that have expired but are not yet removed.
 func (c *Cache) Len() int { return int(c.Stats().Entries) }
 
-// String sums the cache up, so that printing or logging one is safe beside other calls.
+// String returns a short summary, so that it is safe to print or log a cache that is in use.
 func (c *Cache) String() string {
 	s := c.Stats()
 	return fmt.Sprintf("kv.Cache(%d entries in %d of %d bytes)", s.Entries, s.Bytes, s.MaxBytes)

@@ -13,9 +13,9 @@ import (
 	"github.com/offheap/offheap/kv/internal/store"
 )
 
-// A TypedCache is a [Cache] of ordinary Go values, which it copies in and out as a [Map] does.
-// Sizes and limits apply to keys and values once they are packed. Make one with [NewTypedCache],
-// and close it before its heap.
+// A TypedCache is a [Cache] of ordinary Go values, which it copies in and out as a [Map] does. Its
+// size limits apply to keys and values in their packed form. Make one with [NewTypedCache], and
+// close it before its heap.
 type TypedCache[K comparable, V any] struct {
 	codecs[K, V]
 	cache *Cache
@@ -36,7 +36,8 @@ func NewTypedCache[K comparable, V any](h *offheap.Heap, cfg Config) (_ *TypedCa
 
 func (c *TypedCache[K, V]) maxValue() int { return c.cache.limits.Load().value }
 
-// Set is [Cache.Set]. A value that has a cycle or is too deep gets [offheap.ErrSize] too.
+// Set stores a deep copy of value under key, like [Cache.Set]. It also returns [offheap.ErrSize] if
+// the value has a cycle or is nested too deeply.
 func (c *TypedCache[K, V]) Set(key K, value V, ttl time.Duration) error {
 	var buf keyBuffer
 	k, ok := c.keys.Pack(&key, buf[:0])
@@ -52,8 +53,9 @@ func (c *TypedCache[K, V]) Set(key K, value V, ttl time.Duration) error {
 	return c.cache.Set(k, packed, ttl)
 }
 
-// Get returns a copy of key's value, and whether there is one. It is an ordinary Go value, which
-// may be kept and changed.
+// Get returns a copy of key's value, and whether there is one. The copy is an ordinary Go value,
+// which you may keep and change. But if it contains a handle, such as an [offheap.String], that is
+// valid only until you free the memory that it refers to.
 func (c *TypedCache[K, V]) Get(key K) (value V, ok bool) {
 	var buf keyBuffer
 	var r store.Reading
@@ -64,14 +66,15 @@ func (c *TypedCache[K, V]) Get(key K) (value V, ok bool) {
 	return c.values.Unpack(r.Value), true
 }
 
-// View lends key's value to f, as [Map.View] does, and reports whether there is one.
+// View calls f with a temporary form of key's value, like [Map.View]. f must not keep the value, or
+// any string, slice or pointer in it.
 func (c *TypedCache[K, V]) View(key K, f func(value *V)) (ok bool) {
 	var buf keyBuffer
 	k, ok := c.keys.Pack(&key, buf[:0])
 	return ok && c.cache.View(k, func(packed []byte) { c.view(packed, f) })
 }
 
-// TTL is [Cache.TTL].
+// TTL reports whether key has an entry, and how long it has left to live, like [Cache.TTL].
 func (c *TypedCache[K, V]) TTL(key K) (ttl time.Duration, ok bool) {
 	var buf keyBuffer
 	k, ok := c.keys.Pack(&key, buf[:0])
@@ -94,7 +97,7 @@ type TypedEntry[V any] struct {
 	TTL   time.Duration // left to live; 0 for no expiry
 }
 
-// Update is [Cache.Update].
+// Update reads and writes key's entry atomically, like [Cache.Update].
 func (c *TypedCache[K, V]) Update(key K, f func(old TypedEntry[V], found bool) (next TypedEntry[V], keep bool)) error {
 	var buf keyBuffer
 	k, ok := c.keys.Pack(&key, buf[:0])
@@ -122,9 +125,9 @@ func (c *TypedCache[K, V]) Update(key K, f func(old TypedEntry[V], found bool) (
 	return cmp.Or(packErr, err)
 }
 
-// GetOrLoad is [Cache.GetOrLoad]. Each caller gets a copy of the value, as from Get. One that has
-// a cycle, is too deep, or is over both 64 MiB and MaxValueBytes cannot be copied, and gives
-// [offheap.ErrSize].
+// GetOrLoad returns key's value, and loads it on a miss, like [Cache.GetOrLoad]. Each caller gets
+// its own copy. The error is [offheap.ErrSize] if the loaded value cannot be copied, because it has
+// a cycle, is nested too deeply, or is larger than both 64 MiB and MaxValueBytes.
 func (c *TypedCache[K, V]) GetOrLoad(ctx context.Context, key K, load func(ctx context.Context, key K) (value V, ttl time.Duration, err error)) (value V, err error) {
 	var buf keyBuffer
 	k, ok := c.keys.Pack(&key, buf[:0])
@@ -159,7 +162,8 @@ func (c *TypedCache[K, V]) loader(load func(context.Context, K) (V, time.Duratio
 	}
 }
 
-// OnEvict is [Cache.OnEvict].
+// OnEvict sets a function to be called for each entry that is evicted or expires, like
+// [Cache.OnEvict].
 func (c *TypedCache[K, V]) OnEvict(f func(key K, value V, why Reason)) {
 	if f == nil {
 		c.cache.OnEvict(nil)
@@ -168,36 +172,36 @@ func (c *TypedCache[K, V]) OnEvict(f func(key K, value V, why Reason)) {
 	c.cache.OnEvict(func(key string, value []byte, why Reason) { f(c.keys.Unpack([]byte(key)), c.values.Unpack(value), why) })
 }
 
-// All is [Cache.All], but the values are as from Get, and may be kept.
+// All yields the entries like [Cache.All], except that the values are copies, as from Get.
 func (c *TypedCache[K, V]) All() iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
 		c.cache.visit(func(e visited) bool { return yield(c.keys.Unpack(e.key), c.values.Unpack(e.value)) })
 	}
 }
 
-// Save is [Cache.Save]. The snapshot describes the types too.
+// Save writes a snapshot of the entries and their types to w, like [Cache.Save].
 func (c *TypedCache[K, V]) Save(w io.Writer) error { return c.cache.save(w, c.types()) }
 
-// Load is [Cache.Load] for a snapshot that a TypedCache or a [Map] saved. Its types may differ
-// as for [Map.Load].
+// Load adds the entries of a snapshot that was saved by a TypedCache or either kind of map, like
+// [Cache.Load]. The types may have changed in the ways that [Map.Load] allows.
 func (c *TypedCache[K, V]) Load(r io.Reader) error { return c.cache.load(r, c.conversions) }
 
-// SetMaxBytes is [Cache.SetMaxBytes].
+// SetMaxBytes changes the cap, like [Cache.SetMaxBytes].
 func (c *TypedCache[K, V]) SetMaxBytes(n int64) error { return c.cache.SetMaxBytes(n) }
 
-// Len is [Cache.Len].
+// Len returns the number of entries, like [Cache.Len].
 func (c *TypedCache[K, V]) Len() int { return c.cache.Len() }
 
-// Stats is [Cache.Stats].
+// Stats returns the cache's statistics, also after Close.
 func (c *TypedCache[K, V]) Stats() Stats { return c.cache.Stats() }
 
-// Clear is [Cache.Clear].
+// Clear removes every entry, like [Cache.Clear].
 func (c *TypedCache[K, V]) Clear() { c.cache.Clear() }
 
-// Close is [Cache.Close].
+// Close frees every entry, like [Cache.Close].
 func (c *TypedCache[K, V]) Close() error { return c.cache.Close() }
 
-// String sums the cache up, so that printing or logging one is safe beside other calls.
+// String returns a short summary, so that it is safe to print or log a cache that is in use.
 func (c *TypedCache[K, V]) String() string {
 	s := c.Stats()
 	return fmt.Sprintf("kv.TypedCache(%d entries in %d of %d bytes)", s.Entries, s.Bytes, s.MaxBytes)

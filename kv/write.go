@@ -6,15 +6,15 @@ import (
 	"github.com/offheap/offheap/kv/internal/store"
 )
 
-// Set stores a copy of value under key, evicting other entries if it needs their room.
-// The entry expires after ttl, or if that is 0, never.
+// Set stores a copy of value under key, and evicts other entries if it needs room. The entry
+// expires after ttl, or never if ttl is 0.
 //
-// A value over MaxValueBytes gets [offheap.ErrSize], as does a key over 65,535 bytes or
-// over a sixteenth of MaxBytes. A negative ttl is an error too. After these nothing has
-// changed, so the old value is still served; call Delete if it must not be.
+// Set returns [offheap.ErrSize] if the value is larger than MaxValueBytes, or if the key is longer
+// than 65,535 bytes or a sixteenth of MaxBytes. A negative ttl is an error too. After these errors
+// the old value is still served, so call Delete if it must not be.
 //
-// [offheap.ErrExhausted] means that evicting did not or could not help, because other users of
-// the heap or the account, or running Views, hold the memory. The key then has no entry.
+// Set returns [offheap.ErrExhausted] if evicting cannot make room, because other users of the heap
+// or the account, or running Views, hold the memory. The key then has no entry.
 func (c *Cache) Set(key string, value []byte, ttl time.Duration) error {
 	w := store.Write{Hash: c.policy.Store.Hash(key), Key: key, Value: value}
 	c.policy.Prefetch(w.Hash)
@@ -50,15 +50,15 @@ type Entry struct {
 	TTL   time.Duration // left to live; 0 for no expiry
 }
 
-// Update changes key's entry in one step, as a counter, a compare-and-swap or a
-// set-if-absent needs. It calls f once, with a copy of the entry, or with the zero Entry
-// and false. If f returns true its entry is stored, as by [Cache.Set], and otherwise the key
-// is deleted. So returning old and found changes nothing. An entry whose TTL is returned as
-// it was given keeps its time of expiry exactly.
+// Update reads and writes key's entry atomically, as is needed for a counter, a compare-and-swap or
+// a set-if-absent. It calls f once, with a copy of the entry, or with the zero Entry and false if
+// there is none. If f returns true, its entry is stored as by [Cache.Set]. Otherwise the key is
+// deleted. So returning old and found changes nothing. If f returns the TTL that it was given, the
+// time of expiry stays exactly the same.
 //
-// Until f returns, other writes of the same key wait, so f must not make one, and nor must
-// an OnEvict function that f's other writes run. Reads do not wait, and see the old entry.
-// If f panics, nothing changes.
+// Other writes to the key wait until f returns. So f deadlocks if it writes the key, either itself
+// or through a callback that it causes to run, such as OnEvict's. Reads do not wait, and see the
+// old entry. If f panics, nothing changes.
 func (c *Cache) Update(key string, f func(old Entry, found bool) (next Entry, keep bool)) error {
 	defer c.policy.Settle()
 	h := c.policy.Store.Hash(key)

@@ -120,7 +120,7 @@ func unfitKey(t reflect.Type) *refusal {
 	switch k := leafKind(t); {
 	case k == kindTime:
 		return refuse("cannot be in a key, since == compares its zone's address and its monotonic reading",
-			"use an int64 from its UnixNano method")
+			"use the numbers from its Unix and Nanosecond methods")
 	case t.Kind() == reflect.Pointer, t.Kind() == reflect.Chan, t.Kind() == reflect.UnsafePointer:
 		return refuse("cannot be in a key, since == compares its address", "use a value that identifies it, such as an id or a name")
 	case t.Kind() == reflect.Interface:

@@ -99,7 +99,7 @@ func TestRefusedKeys(t *testing.T) {
 	refusedKey[*int](t, "address")
 	refusedKey[any](t, "interface")
 	refusedKey[holder[[2]chan int]](t, ".Field[],", "address")
-	refusedKey[holder[time.Time]](t, ".Field,", "UnixNano")
+	refusedKey[holder[time.Time]](t, ".Field,", "Unix and Nanosecond")
 	refusedKey[*time.Location](t, "address")
 	refusedKey[unique.Handle[string]](t, "identity")
 	refusedKey[wrapper](t, "address")
