@@ -108,19 +108,19 @@ func mapReadSection() section {
 	}
 }
 
-func mapAloneTable(title string) table {
+func mapAloneTable(title, chart string) table {
 	return table{title, []column{
 		{"Held", metric{"Alone", "held-bytes"}},
 		{"Peak RSS", metric{"Alone", "churn-rss-bytes"}},
 		{"A full collection", metric{"Alone", "gc-ns"}},
 		{"CPU for a mixed call", metric{"Alone", "mixed-est-CPU-ns"}},
-	}, ""}
+	}, chart}
 }
 
 func mapAloneSection() section {
 	return section{
 		name: "map-alone", pkg: "kvmap", budget: 2 * time.Minute, rounds: steadyRounds, noRepeats: true,
-		tables: []table{mapAloneTable("1 million entries"), {"Go allocations", []column{
+		tables: []table{mapAloneTable("A million structs in a map", "map"), {"Go allocations", []column{
 			{"Set", metric{"Allocs", "set-allocs"}},
 			{"View", metric{"Allocs", "view-allocs"}},
 			{"Get", metric{"Allocs", "get-allocs"}},
@@ -148,7 +148,7 @@ func mapLoadSection() section {
 }
 
 func mapLargeSection() section {
-	s := atTenMillion("map-10m", "kvmap", mapAloneTable("10 million entries"))
+	s := atTenMillion("map-10m", "kvmap", mapAloneTable("10 million entries", ""))
 	s.flags = append(s.flags, "-test.skip=Alone/impl=(xsync|sync|big)") // all eight would take seven minutes
 	return s
 }

@@ -37,7 +37,7 @@ func sortedCallsSection() section {
 
 func sortedAloneSection() section {
 	return section{
-		name: "sorted-alone", pkg: "kvmap", budget: 40 * time.Second, rounds: 1, noRepeats: true,
+		name: "sorted-alone", pkg: "kvmap", budget: 2 * time.Minute, rounds: steadyRounds, noRepeats: true,
 		tables: []table{sortedAloneTable("1 million entries")},
 	}
 }
