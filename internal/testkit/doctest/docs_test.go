@@ -16,6 +16,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	_ "github.com/offheap/offheap/observe" // keeps what the snippets need in go.mod
@@ -63,13 +64,15 @@ var (
 
 var (
 	goBlock = regexp.MustCompile("(?ms)^```go\n(.*?)^```$")
-	link    = regexp.MustCompile(`\]\(([^)#:]+)(?:#[^)]*)?\)`)
+	link    = regexp.MustCompile(`\]\(([^)#:]*)(?:#([^)]*))?\)`)
+	heading = regexp.MustCompile(`(?m)^#+ (.*)$`)
+	dropped = regexp.MustCompile(`[^\pL\pN _-]`) // from a heading, to make its anchor
 )
 
 // pages returns the text of each Markdown file, by path.
 func pages(t *testing.T) map[string]string {
 	texts := map[string]string{}
-	for _, pattern := range []string{"../../../*.md", "../../../docs/*.md"} {
+	for _, pattern := range []string{"../../../*.md", "../../../docs/*.md", "../../../docs/*/*.md"} {
 		paths, err := filepath.Glob(pattern)
 		require.NoError(t, err)
 		require.NotEmpty(t, paths)
@@ -94,13 +97,35 @@ func TestCodeCompiles(t *testing.T) {
 	}
 }
 
+func TestTheReadmesExamplesMakeOneProgram(t *testing.T) {
+	blocks := goBlock.FindAllStringSubmatch(pages(t)[filepath.FromSlash("../../../README.md")], 2)
+	program := strings.TrimSuffix(blocks[0][1], "}\n") + blocks[1][1] + "}\n"
+	fset := token.NewFileSet()
+	require.NoError(t, compile(fset, importer.ForCompiler(fset, "gc", exportData), program), program)
+}
+
 func TestLinksLeadSomewhere(t *testing.T) {
-	for path, text := range pages(t) {
-		for _, target := range link.FindAllStringSubmatch(goBlock.ReplaceAllString(text, ""), -1) {
-			_, err := os.Stat(filepath.Join(filepath.Dir(path), target[1]))
-			require.NoError(t, err, "in %s", path)
+	texts := pages(t)
+	for path, text := range texts {
+		for _, match := range link.FindAllStringSubmatch(goBlock.ReplaceAllString(text, ""), -1) {
+			target, anchor := path, match[2]
+			if match[1] != "" {
+				target = filepath.Join(filepath.Dir(path), match[1])
+			}
+			_, err := os.Stat(target)
+			if assert.NoError(t, err, "in %s", path) && anchor != "" {
+				assert.Contains(t, anchors(texts[target]), anchor, "%s links to %s", path, target)
+			}
 		}
 	}
+}
+
+// anchors returns the names by which a link can lead to the headings of a page.
+func anchors(text string) (names []string) {
+	for _, match := range heading.FindAllStringSubmatch(text, -1) {
+		names = append(names, strings.ReplaceAll(dropped.ReplaceAllString(strings.ToLower(match[1]), ""), " ", "-"))
+	}
+	return names
 }
 
 // compile type-checks code as a program, as declarations or as statements. Only a
