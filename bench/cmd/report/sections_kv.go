@@ -110,10 +110,10 @@ func mapReadSection() section {
 
 func mapAloneTable(title, chart string) table {
 	return table{title, []column{
-		{"Held", metric{"Alone", "held-bytes"}},
-		{"Peak RSS", metric{"Alone", "churn-rss-bytes"}},
-		{"A full collection", metric{"Alone", "gc-ns"}},
-		{"CPU for a mixed call", metric{"Alone", "mixed-est-CPU-ns"}},
+		{"Memory in use", metric{"Alone", "held-bytes"}},
+		{"Peak RSS while overwriting", metric{"Alone", "churn-rss-bytes"}},
+		{"A full garbage collection", metric{"Alone", "gc-ns"}},
+		{"CPU for a call, 9 reads to 1 write", metric{"Alone", "mixed-est-CPU-ns"}},
 	}, chart}
 }
 

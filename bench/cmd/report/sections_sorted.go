@@ -25,8 +25,8 @@ func sortedCallsTables(btrees string) []table {
 
 func sortedAloneTable(title string) table {
 	return table{title, []column{
-		{"Held", metric{"SortedAlone", "held-bytes"}},
-		{"A full collection", metric{"SortedAlone", "gc-ns"}},
+		{"Memory in use", metric{"SortedAlone", "held-bytes"}},
+		{"A full garbage collection", metric{"SortedAlone", "gc-ns"}},
 		{"Filling, for an entry", metric{"SortedAlone", "fill-ns"}},
 	}, ""}
 }

@@ -4,7 +4,7 @@ package main
 var summaries = []summary{
 	{"summary-map", []comparison{againstGo, againstBest}, []highlight{
 		{"A full collection", "map-alone", metric{"Alone", "gc-ns"}.of("kvmap"), ""},
-		{"Memory held", "map-alone", metric{"Alone", "held-bytes"}.of("kvmap"), ""},
+		{"Memory in use", "map-alone", metric{"Alone", "held-bytes"}.of("kvmap"), ""},
 		{"Peak RSS while every entry is overwritten", "map-alone", metric{"Alone", "churn-rss-bytes"}.of("kvmap"), ""},
 		{"CPU for a call, at nine reads to a write", "map-alone", metric{"Alone", "mixed-est-CPU-ns"}.of("kvmap"), ""},
 		{"`View`, beside the standard library's maps", "map-read", mapRead("standard", "view", 2).of("kvmap"), ""},
@@ -14,7 +14,7 @@ var summaries = []summary{
 	}},
 	{"summary-sorted", []comparison{againstBest}, []highlight{
 		{"A full collection", "sorted-alone", metric{"SortedAlone", "gc-ns"}.of("kvsorted"), ""},
-		{"Memory held", "sorted-alone", metric{"SortedAlone", "held-bytes"}.of("kvsorted"), ""},
+		{"Memory in use", "sorted-alone", metric{"SortedAlone", "held-bytes"}.of("kvsorted"), ""},
 		{"`View`", "sorted-calls", sortedCall("btrees", "view", 2).of("kvsorted"), ""},
 		{"A scan of 100 entries", "sorted-calls", sortedCall("btrees", "scan", 2).of("kvsorted"), ""},
 		{"Half reads and half writes", "sorted-calls", sortedCall("btrees", "mixed", 2).of("kvsorted"), ""},
