@@ -2,8 +2,6 @@ package debug_test
 
 import (
 	"flag"
-	"fmt"
-	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -22,11 +20,11 @@ var update = flag.Bool("update", false, "rewrite the matrix in docs/debugging.md
 type outcome string
 
 const (
-	atFree     outcome = "free"
-	atAccess   outcome = "**fault**"
-	later      outcome = "later"
-	atClose    outcome = "close"
-	missed     outcome = "no"
+	atFree     outcome = "When freed"
+	atAccess   outcome = "**At once**"
+	later      outcome = "Later"
+	atClose    outcome = "At `Close`"
+	missed     outcome = "Missed"
 	impossible outcome = "n/a"
 )
 
@@ -37,7 +35,7 @@ type column struct {
 
 var columns = []column{
 	{"Off", debug.Config{Level: debug.Off}},
-	{"Sampled, if a sample", debug.Config{Level: debug.Sampled, SampleBytes: 1}},
+	{"Sampled", debug.Config{Level: debug.Sampled, SampleBytes: 1}},
 	{"Full", debug.Config{Level: debug.Full}},
 	{"Guard", debug.Config{Level: debug.Guard}},
 	{"GoHeap", debug.Config{GoHeap: true}},
@@ -155,7 +153,7 @@ var misuses = []misuse{
 		require.NoError(t, t.free(t.block))
 		return t.free(t.block)
 	}},
-	{name: "Interior free", kind: debug.InvalidFree, offset: at(16), want: unlessBumped, commit: func(t trial) error {
+	{name: "Free of a block's middle", kind: debug.InvalidFree, offset: at(16), want: unlessBumped, commit: func(t trial) error {
 		return t.free(t.block[16:])
 	}},
 	{name: "Free of a `make` slice", kind: debug.InvalidFree, want: always, commit: func(t trial) error {
@@ -170,16 +168,16 @@ var misuses = []misuse{
 		t.Cleanup(func() { _ = other.end() })
 		return other.free(t.block)
 	}},
-	overflow("Overflow by 1", 1, false),
-	overflow("Overflow by 1, into padding", 1, true),
-	overflow("Overflow by 32", 32, false),
+	overflow("Write 1 byte past the end", 1, false),
+	overflow("Write 1 byte past the end, into padding", 1, true),
+	overflow("Write 32 bytes past the end", 32, false),
 	{
 		name: "Read past the end", kind: debug.Overflow, stray: true, offset: atEnd,
 		want:   func(c cell) outcome { return c.by(atAccess, missed) },
 		commit: func(t trial) error { peek(t.block, len(t.block)); return t.end() },
 	},
-	underflow("Underflow by 1", 1),
-	underflow("Underflow by 16", 16),
+	underflow("Write 1 byte before the start", 1),
+	underflow("Write 16 bytes before the start", 16),
 	{
 		name: "Damaged header", kind: debug.Corrupt, stray: true, offset: at(-24),
 		want: func(c cell) outcome {
@@ -199,10 +197,10 @@ var misuses = []misuse{
 	},
 	lateAccess("Write after free", true, false, free),
 	lateAccess("Read after free", false, false, free),
-	lateAccess("Write after `Reset`", true, true, reset),
-	lateAccess("Read after `Reset`", false, true, reset),
-	lateAccess("Write after `Release`", true, true, release),
-	lateAccess("Read after `Release`", false, true, release),
+	lateAccess("Write after an arena's `Reset`", true, true, reset),
+	lateAccess("Read after an arena's `Reset`", false, true, reset),
+	lateAccess("Write after an arena's `Release`", true, true, release),
+	lateAccess("Read after an arena's `Release`", false, true, release),
 	{name: "Leak", kind: debug.Leak, want: func(cell) outcome { return atClose }, commit: func(trial) error { return nil }},
 }
 
@@ -288,41 +286,34 @@ func requireStartsHere(t *testing.T, s debug.Stack) {
 	require.Regexp(t, `debug/\w+_test\.go$`, s.Frames()[0].File, "%v", s)
 }
 
-// summary gives the usual outcome at a level, then the kinds of block that differ.
-func (m misuse) summary(cfg debug.Config) string {
-	kinds := map[outcome][]string{}
-	for _, kind := range blockKinds {
-		if o := m.want(cell{kind, cfg}); o != impossible {
-			kinds[o] = append(kinds[o], kind.name)
-		}
-	}
-	outcomes := slices.Sorted(maps.Keys(kinds))
-	slices.SortStableFunc(outcomes, func(a, b outcome) int { return len(kinds[b]) - len(kinds[a]) })
-	text := string(outcomes[0])
-	for _, o := range outcomes[1:] {
-		text += fmt.Sprintf("; %s: %s", strings.Join(kinds[o], ", "), o)
-	}
-	return text
+// usual gives the outcome for the first kind of block that can be misused so: a small one,
+// or else an arena's. The docs give the other kinds in words, as watched, guarded and headed do.
+func (m misuse) usual(cfg debug.Config) outcome {
+	i := slices.IndexFunc(blockKinds, func(kind blockKind) bool { return m.want(cell{kind, cfg}) != impossible })
+	return m.want(cell{blockKinds[i], cfg})
 }
 
 func TestDocsShowTheMatrix(t *testing.T) {
 	const path, start = "../docs/debugging.md", "| Misuse |"
+	levels := slices.DeleteFunc(slices.Clone(columns), func(col column) bool { return col.cfg.GoHeap })
 	table := start
-	for _, col := range columns {
+	for _, col := range levels {
 		table += " " + col.name + " |"
 	}
-	table += "\n|" + strings.Repeat("---|", 1+len(columns))
-	for _, m := range misuses {
-		table += "\n| " + m.name + " |"
-		for _, col := range columns {
-			table += " " + m.summary(col.cfg) + " |"
+	table += "\n|" + strings.Repeat("---|", 1+len(levels))
+	addRow := func(name string, want func(debug.Config) outcome) {
+		table += "\n| " + name + " |"
+		for _, col := range levels {
+			table += " " + string(want(col.cfg)) + " |"
 		}
+		require.Equal(t, want(debug.Config{Level: debug.Full}), want(debug.Config{GoHeap: true}),
+			"%s: the docs say that GoHeap finds what Full does", name)
+	}
+	for _, m := range misuses {
+		addRow(m.name, m.usual)
 	}
 	for _, m := range viewMisuses {
-		table += "\n| " + m.name + " |"
-		for _, col := range columns {
-			table += " " + string(m.want(col.cfg)) + " |"
-		}
+		addRow(m.name, m.want)
 	}
 
 	before, rest, _ := strings.Cut(string(must(os.ReadFile(path))), start)
