@@ -21,9 +21,12 @@ stage_mipsle() {
 
 stage_arm64() {
 	need arm64
-	for page_size in 16384 65536; do
-		GOARCH=arm64 test_root -short -exec "qemu-aarch64 -p $page_size"
-	done
+	GOARCH=arm64 test_root -short -exec 'qemu-aarch64 -p 16384'
+	# Emulation is slow, so the longest tests run with one size of page only.
+	local long=(RelocateKeepsAlignment KeysInOrderFillLeaves MapMemoryFollowsItsEntries KeysThatAreReadOnceAndLate
+		ReadersSeeEveryKeyAndNoOlderValue MapLoadsItsOwnSnapshot SmallValuesAreLearntAfterLargeOnes LoopHitsByAsMuchAsFits
+		CloseRacesWithUse SteadyUseNeedsNeitherTheOSNorTheGoHeap BytesMapMatchesBuiltin MapMatchesBuiltin)
+	GOARCH=arm64 test_root -short -exec 'qemu-aarch64 -p 65536' -skip "^Test($(IFS='|' && echo "${long[*]}"))\$"
 }
 
 stage_windows() {

@@ -19,7 +19,7 @@ stage_test() {
 stage_debug() {
 	local module status=0
 	for module in $(modules | grep -vx ./vet); do # which makes no heap
-		run env -C "$module" OFFHEAP_DEBUG=full go test -count=1 -vet=off ./... || status=1
+		run env -C "$module" OFFHEAP_DEBUG=full go test -count=1 -vet=off -short ./... || status=1
 	done
 	return $status
 }

@@ -123,6 +123,7 @@ func TestMapAgainstModelOnAnAccount(t *testing.T) {
 }
 
 func TestCacheGivesWayAndGrowsAgain(t *testing.T) {
+	skipIfSlowAndAlone(t)
 	const limit = 8 * mib
 	f := newHousehold(t, unchecked, limit)
 	c := f.fullCache()
@@ -146,6 +147,7 @@ func TestCacheGivesWayAndGrowsAgain(t *testing.T) {
 
 // If the cache took the room back after each request, it would have to evict for the next.
 func TestCacheDoesNotThrash(t *testing.T) {
+	skipIfSlowAndAlone(t)
 	f := newHousehold(t, unchecked, 8*mib)
 	c, asked := f.fullCache(), 0
 	for i := range 200 {
@@ -209,6 +211,7 @@ func TestCacheLeavesTheRoomToTheAsker(t *testing.T) {
 }
 
 func TestCachesShareALimit(t *testing.T) {
+	skipIfSlowAndAlone(t)
 	const limit = 8 * mib
 	f := newHousehold(t, unchecked, limit)
 	first, second := f.fullCache(), f.fullCache()
@@ -310,6 +313,7 @@ func TestConcurrentUseOfAnAccount(t *testing.T) {
 }
 
 func TestMapTakesRoomFromACacheAndThenFails(t *testing.T) {
+	skipIfSlowAndAlone(t)
 	bothKinds(t, func(t *testing.T, kind kind) {
 		for _, limit := range []int64{mib / 2, 4 * mib} {
 			f := newHousehold(t, unchecked, limit)

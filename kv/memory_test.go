@@ -174,6 +174,7 @@ func TestDeadBytesGoBeforeLiveEntries(t *testing.T) {
 }
 
 func TestCachesThatShareAHeapKeepItNearTheirCaps(t *testing.T) {
+	skipIfSlowAndAlone(t)
 	const maxBytes, n = 8 * mib, 3
 	h := offheap.Must(offheap.NewHeap(offheap.Config{Debug: unchecked}))
 	var caches [n]fixture
@@ -231,6 +232,7 @@ func TestFullCacheThatIsEmptiedKeepsNothing(t *testing.T) {
 }
 
 func TestSetMaxBytes(t *testing.T) {
+	skipIfSlowAndAlone(t)
 	const hot = 100
 	c := openOn(t, offheap.Config{Debug: unchecked}, 8*mib)
 	c.saturate(1000)

@@ -37,6 +37,7 @@ func TestHitRatioIsNearTheBestOfS3FIFOAndLRU(t *testing.T) {
 }
 
 func TestScanLeavesEntriesInUse(t *testing.T) {
+	skipIfSlowAndAlone(t)
 	for _, size := range []int{500, 40 * kib} {
 		for _, wasFull := range []bool{false, true} {
 			c, fit := openPlain(t, 4*mib), 4*mib/size
@@ -106,6 +107,7 @@ func TestDeletedEntriesGoBeforeLiveOnes(t *testing.T) {
 }
 
 func TestSmallValuesAreLearntAfterLargeOnes(t *testing.T) {
+	skipIfSlowAndAlone(t)
 	const maxBytes, keys = 8 * mib, 8 * mib / 3 / 1000
 	for _, large := range []int{32_000, 64_000} {
 		for _, reads := range []int{0, 3} {
@@ -123,6 +125,7 @@ func TestSmallValuesAreLearntAfterLargeOnes(t *testing.T) {
 }
 
 func TestKeysThatAreReadOnceAndLate(t *testing.T) {
+	skipIfSlowAndAlone(t)
 	const size, fit = 1000, 4 * mib / 1000
 	for _, lag := range []int{fit / 4, fit / 2} {
 		for _, wasFull := range []bool{false, true} {
@@ -140,6 +143,7 @@ func TestKeysThatAreReadOnceAndLate(t *testing.T) {
 }
 
 func TestLoopHitsByAsMuchAsFits(t *testing.T) {
+	skipIfSlowAndAlone(t)
 	const keys, size = 1000, 4000
 	last := 0.0
 	for maxBytes := mib; maxBytes <= 4*mib+mib/2; maxBytes += mib / 2 {

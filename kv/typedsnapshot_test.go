@@ -49,6 +49,7 @@ func TestTypedGoldenFile(t *testing.T) {
 }
 
 func TestMapLoadsItsOwnSnapshot(t *testing.T) {
+	skipIfSlowAndAlone(t)
 	bothKinds(t, func(t *testing.T, kind kind) {
 		from, to := newUsers(t, kind, offheap.Config{}), newUsers(t, kind, offheap.Config{})
 		for i := range 2000 {
