@@ -3,8 +3,8 @@ package offheap
 // An Allocator hands out blocks of memory. [*Heap], [*Cache], [*Account] and
 // *arena.Arena are Allocators, and typed values and containers work on any of them.
 //
-// A block has len == cap == n, is 16-byte aligned, and stays in place and alive
-// until it is freed, even if nothing points to it.
+// A block of n bytes has len == cap == n and is 16-byte aligned. It stays valid, at
+// the same address, until it is freed, even if nothing points to it.
 type Allocator interface {
 	// Alloc returns n zeroed bytes.
 	Alloc(n int) ([]byte, error)

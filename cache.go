@@ -5,19 +5,19 @@ import (
 	"github.com/offheap/offheap/internal/nocopy"
 )
 
-// A Cache is a faster way into a [Heap] for one goroutine at a time. Its blocks
-// are the heap's: they outlive the Cache, and may be freed through the heap or
-// any of its caches.
+// A Cache allocates from a [Heap] slightly faster than the heap itself does, but
+// only one goroutine may use it at a time. Its blocks belong to the heap, so they
+// outlive the Cache, and may be freed through the heap or any of its caches.
 //
-// The heap takes a Cache's idle blocks back when it needs them, and when the
-// Cache is dropped without being closed.
+// The heap takes a Cache's free blocks back when it needs them, and when the Cache
+// is garbage collected without having been closed.
 type Cache struct {
 	_    nocopy.Marker
 	core *core.Cache // internal/bridge relies on this layout
 }
 
-// NewCache returns a Cache for one owner. If the heap is closed, its methods
-// return [ErrClosed].
+// NewCache returns a new Cache. If the heap is closed, the Cache's methods return
+// [ErrClosed].
 func (h *Heap) NewCache() *Cache { return &Cache{core: h.core.NewCache()} }
 
 // Alloc is like [Heap.Alloc].
@@ -29,6 +29,7 @@ func (c *Cache) AllocRaw(n int) ([]byte, error) { return c.core.AllocRaw(n) }
 // Free is like [Heap.Free].
 func (c *Cache) Free(b []byte) error { return c.core.Free(b) }
 
-// Close gives the Cache's idle blocks back to the heap. Blocks that it handed out
-// stay live. It fails only if it finds damage, and the Cache is closed even then.
+// Close gives the Cache's free blocks back to the heap. The blocks that it handed
+// out stay live. It fails only if it finds a damaged block, and the Cache is closed
+// even then.
 func (c *Cache) Close() error { return c.core.Close() }

@@ -9,31 +9,33 @@ import (
 
 // Config configures a [Heap]. The zero Config suits a server.
 type Config struct {
-	// Limit is the most bytes committed off heap, headers and unused blocks
-	// included. With 0, the heap takes whatever the OS gives.
+	// Limit is the most bytes that the heap may take from the OS, including headers
+	// and free blocks. With 0, it takes whatever the OS gives. At the limit, blocks
+	// come from the Go heap instead, unless NoFallback or FallbackLimit forbids that.
 	Limit int64
 
-	// NoFallback makes an exhausted heap fail with [ErrExhausted], instead of
-	// serving blocks from the Go heap.
+	// NoFallback makes a heap that has run out of memory return [ErrExhausted],
+	// instead of taking blocks from the Go heap.
 	NoFallback bool
 
-	// FallbackLimit is the most live bytes served from the Go heap, with the
-	// padding of aligned blocks. With 0 there is no cap.
+	// FallbackLimit is the most live bytes that may come from the Go heap, including
+	// padding for alignment. With 0 there is no limit.
 	FallbackLimit int64
 
-	// Prealloc lists blocks that NewHeap commits and touches. They stay with
-	// their size class and are never released.
+	// Prealloc lists blocks that NewHeap makes resident. They are reserved for their
+	// size class, and never return to the OS.
 	//
-	// With NoFallback they make a static pool: the listed blocks are always to be
-	// had, the heap never grows, and it asks the OS for no more memory.
+	// Together with NoFallback this makes a static pool: a heap that never grows, and
+	// in which the listed blocks are always available.
 	Prealloc []Prealloc
 
-	// Headroom is how many bytes are kept committed and touched ahead of demand,
-	// in the background. A static pool gets them once, for blocks of any size.
+	// Headroom is how many spare bytes the heap keeps resident ahead of demand. It
+	// refills them in the background. A static pool gets them only once, and can use
+	// them for blocks of any size.
 	Headroom int64
 
-	// ReleaseAfter is how long memory stays idle before it returns to the OS.
-	// With 0 it is two seconds. If it is negative, only [Heap.Trim] returns memory.
+	// ReleaseAfter is how long memory stays unused before it returns to the OS. With 0
+	// it is two seconds. If it is negative, only [Heap.Trim] returns memory.
 	ReleaseAfter time.Duration
 
 	// HugePages asks Linux for transparent huge pages. They speed up random access
@@ -41,17 +43,20 @@ type Config struct {
 	// on amd64. Other systems ignore it.
 	HugePages bool
 
-	// Debug selects checks beyond those of block headers. Where its Level is unset,
-	// the environment variable OFFHEAP_DEBUG gives it.
+	// Debug turns on extra checks. If its Level is unset, the level comes from the
+	// environment variable OFFHEAP_DEBUG.
 	Debug debug.Config
 
-	// OnFault, if set, is told of every misuse that is found, also in the
-	// background. It is never called with a lock held, so it may use the heap.
-	// It is not told again of a fault that its own calls meet, nor of what the last
-	// [Heap.Verify] found too. If it panics, the call that it interrupts loses nothing.
+	// OnFault, if set, is called with a [*debug.Report] for every misuse that the heap
+	// finds, even in the background. No lock is held, so it may use the heap. It may
+	// also panic, and no memory is lost.
 	//
-	// At [debug.Full] and [debug.Guard], a heap without one writes each report to
-	// standard error, since a caller may drop the error.
+	// To keep it from looping, it is not called again when its own use of the heap
+	// runs into the same misuse, nor when [Heap.Verify] finds damage that the previous
+	// Verify found too.
+	//
+	// Without an OnFault, a heap at [debug.Full] or [debug.Guard] prints its first 100
+	// reports to standard error, since a caller may drop the error.
 	OnFault func(error)
 }
 

@@ -1,42 +1,60 @@
-// Package offheap gives Go programs memory that the garbage collector never
-// scans, counts or frees. It needs no cgo.
+// Package offheap gives Go programs memory that the garbage collector never scans,
+// counts or frees. It needs no cgo.
 //
 //	h, err := offheap.NewHeap(offheap.Config{})
-//	...
-//	b, err := h.Alloc(1024)
-//	...
-//	err = h.Free(b)
+//	if err != nil {
+//		return err
+//	}
+//	defer h.Close()
+//
+//	b, err := h.Alloc(1024) // a zeroed []byte
+//	if err != nil {
+//		return err
+//	}
+//	defer h.Free(b)
+//
+// To move a large map or cache of ordinary Go values off heap, use package kv,
+// which leaves nothing to free by hand. This package is the allocator underneath:
+//
+//   - A [Heap] allocates byte slices of any size, and is where all other memory
+//     comes from.
+//   - An [Account] limits the memory of one tenant or query.
+//   - [New], [MakeSlice] and [Pool] allocate typed values. [Ptr], [Slice] and
+//     [String] link them together.
+//   - [Owned], [Shared] and [SharedBuffer] add a destructor or a reference count.
+//
+// Package arena frees many allocations at once, and package container has a buffer,
+// a vector and maps.
 //
 // # Rules
 //
 // Free each block once, and do not touch it afterwards. Keep no Go pointer in a
-// block: the collector would not see it. [New], [MakeSlice] and [Pool] refuse
+// block, because the collector would not see it. New, MakeSlice and Pool refuse
 // types that hold one.
 //
-// A second free, a free of something that is not a block, and a damaged header
-// are refused with an error. Overflows, use after free and two frees that race
-// each other need a debug level; see package [debug]. The offheapvet command finds
-// many such mistakes before the program runs.
+// The heap returns an error for a free of something that is not a block, for a
+// damaged header, and for a second free of a block that it has not yet reused. To
+// find overflows, uses after free and the other double frees, set a debug level:
+// see package [debug]. The offheapvet command finds many such mistakes before the
+// program runs.
 //
 // # Terms
 //
-// A block is what Alloc returns. Its size class is its size rounded up, by at
-// most an eighth once past 128 bytes. A block of up to 32 KiB lies in a slab, a
-// run of pages for one class, behind a 16-byte header. A larger one is a run of
-// pages by itself. In a heap with no Limit or Prealloc, a block of over 4 KiB may
-// be an idle one of a class up to twice as large. Memory is committed while the OS
-// backs it. A fallback block comes from the Go heap, when no more can be
-// committed.
+// A block is what Alloc returns, and it is live until it is freed. Its size is
+// rounded up to a size class, by at most an eighth once it is past 128 bytes. A
+// block of up to 32 KiB follows a 16-byte header in a slab, which is a group of
+// pages for blocks of one class. A larger block has pages of its own. In a heap
+// with no Limit or Prealloc, a request of over 4 KiB may be given a free block up
+// to twice the size of its class.
 //
-// # Paths
+// Memory is committed while the OS provides it to the heap. When the heap can
+// commit no more, it takes a fallback block from the Go heap, unless [Config]
+// forbids that.
 //
-// A request takes the first of these that can serve it:
+// # Cost
 //
-//  1. The processor's cache, or a [Cache]: no lock, and a few nanoseconds.
-//  2. The class's depot, which trades batches with the caches: one lock.
-//  3. The page heap's idle memory, whichever class freed it: another lock.
-//  4. The OS: a system call, then page faults.
-//  5. Blocks in other caches, for which other calls wait a moment. The caches
-//     then stay off until the heap has room again.
-//  6. The Go heap.
+// Most calls are served from a cache of free blocks that belongs to the current
+// processor, and take no lock. When the cache is empty it is refilled under a lock,
+// and from the OS if necessary. A heap that has run out of memory is slower,
+// because it turns its caches off until it has room again.
 package offheap

@@ -2,14 +2,15 @@ package offheap
 
 import "github.com/offheap/offheap/internal/errs"
 
-// Errors match these with [errors.Is]. One that describes a misused block is
-// also a [*debug.Report].
+// Match these errors with [errors.Is]. An error about a misused block is also a
+// [*debug.Report], which has the details.
 var (
-	// ErrSize reports a negative, overflowing or absurd size (over 1 TiB, or
-	// 1 GiB on 32-bit systems), or a bad alignment.
+	// ErrSize reports a size that is negative or too large (over 1 TiB, or 1 GiB on
+	// 32-bit systems), or an invalid alignment.
 	ErrSize = errs.ErrSize
 
-	// ErrExhausted reports that there is no memory left to serve a request.
+	// ErrExhausted reports that a heap, account, pool or arena has no room for a
+	// request.
 	ErrExhausted = errs.ErrExhausted
 
 	// ErrInvalidFree reports a slice that does not start a live block of this
@@ -19,8 +20,8 @@ var (
 	// ErrDoubleFree reports a block that is already free.
 	ErrDoubleFree = errs.ErrDoubleFree
 
-	// ErrCorrupt reports damage to a block's header. The block is retired, and
-	// the heap stays usable.
+	// ErrCorrupt reports that a block's header was overwritten. That block is never
+	// used again, and the heap stays usable.
 	ErrCorrupt = errs.ErrCorrupt
 
 	// ErrPointers reports a type that holds Go pointers, which the collector

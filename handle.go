@@ -44,28 +44,29 @@ func (p Ptr[T]) IsNil() bool { return p.addr == 0 }
 // Ptr does nothing.
 func (p Ptr[T]) Free(a Allocator) error { return Delete(a, p.Get()) }
 
-// Relocate may move the value, as the function [Relocate] does. The result replaces
-// p and every copy of it, and on error is p.
+// Relocate may move the value, as the function [Relocate] does. Use the result in
+// place of p and of every copy of p. On error, the result is p.
 func (p Ptr[T]) Relocate(a Allocator) (Ptr[T], error) {
 	moved, err := Relocate(a, p.Get())
 	return Ptr[T]{addr: uintptr(unsafe.Pointer(moved))}, err
 }
 
-// MarshalJSON encodes the value as a *T would be. Handles may nest 100 deep, and
-// somewhat more; beyond that, and so for a cycle, it returns an error.
+// MarshalJSON encodes the value as it would a *T. Ptrs and Slices may nest at least
+// 100 deep. It returns an error for nesting that is much deeper, and so for a
+// cycle.
 func (p Ptr[T]) MarshalJSON() ([]byte, error) { return encode.JSON(p.Get()) }
 
-// MarshalText is MarshalJSON, for loggers and encoders that would see an address or nothing.
+// MarshalText returns the same as MarshalJSON, so that loggers show the value.
 func (p Ptr[T]) MarshalText() ([]byte, error) { return p.MarshalJSON() }
 
-// UnmarshalJSON returns an error, since it has no allocator. It accepts only
-// {}, which changes nothing, and null for a Ptr that is nil already.
+// UnmarshalJSON cannot decode a value, since it has no allocator. It accepts {},
+// and null if p is already nil, and changes nothing. Any other input is an error.
 func (p *Ptr[T]) UnmarshalJSON(data []byte) error { return encode.Check("Ptr", p.IsNil(), data) }
 
-// UnmarshalText is UnmarshalJSON.
+// UnmarshalText does the same as UnmarshalJSON.
 func (p *Ptr[T]) UnmarshalText(text []byte) error { return p.UnmarshalJSON(text) }
 
-// A Slice refers to a run of Ts in an allocator's memory. Unlike a []T, it may
+// A Slice refers to a sequence of Ts in an allocator's memory. Unlike a []T, it may
 // be stored off heap.
 //
 // The zero Slice is empty and ready for [Slice.Append]. A copy refers to the
@@ -141,7 +142,7 @@ func (s Slice[T]) Truncate(n int) Slice[T] {
 }
 
 // Free gives the elements back to the allocator that they came from. It does not
-// free what their own handles refer to. Freeing the zero Slice does nothing.
+// free anything that the elements refer to. Freeing the zero Slice does nothing.
 func (s Slice[T]) Free(a Allocator) error { return FreeSlice(a, s.whole()) }
 
 // Relocate is like [Ptr.Relocate]. It does not move what the elements refer to.
@@ -151,17 +152,18 @@ func (s Slice[T]) Relocate(a Allocator) (Slice[T], error) {
 	return s, err
 }
 
-// MarshalJSON encodes the elements as a []T would be, within the bounds of [Ptr.MarshalJSON].
+// MarshalJSON encodes the elements as it would a []T. Nesting is limited as for
+// [Ptr.MarshalJSON].
 func (s Slice[T]) MarshalJSON() ([]byte, error) { return encode.JSON(s.Get()) }
 
-// MarshalText is MarshalJSON, for loggers and encoders that would see an address or nothing.
+// MarshalText returns the same as MarshalJSON, so that loggers show the value.
 func (s Slice[T]) MarshalText() ([]byte, error) { return s.MarshalJSON() }
 
-// UnmarshalJSON returns an error, since it has no allocator. It accepts only
-// {}, which changes nothing, and null for a Slice that is empty already.
+// UnmarshalJSON cannot decode elements, since it has no allocator. It accepts {},
+// and null if s is already empty, and changes nothing. Any other input is an error.
 func (s *Slice[T]) UnmarshalJSON(data []byte) error { return encode.Check("Slice", s.len == 0, data) }
 
-// UnmarshalText is UnmarshalJSON.
+// UnmarshalText does the same as UnmarshalJSON.
 func (s *Slice[T]) UnmarshalText(text []byte) error { return s.UnmarshalJSON(text) }
 
 func (s Slice[T]) whole() []T { return unsafe.Slice((*T)(mem.PointerOrNil(s.addr)), s.cap) }
@@ -210,8 +212,8 @@ func (s String) Relocate(a Allocator) (String, error) {
 // MarshalText returns a copy of the text, so that s is encoded as a string would be.
 func (s String) MarshalText() ([]byte, error) { return []byte(s.View()), nil }
 
-// UnmarshalText returns an error, since it has no allocator. It accepts only no
-// text, for a String that is empty already.
+// UnmarshalText cannot decode text, since it has no allocator. It returns an error
+// unless both text and s are empty.
 func (s *String) UnmarshalText(text []byte) error {
 	if len(text) > 0 || s.len > 0 {
 		return encode.Refusal("String")
@@ -219,7 +221,7 @@ func (s *String) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// UnmarshalJSON is like [Slice.UnmarshalJSON], and takes "" as it does null.
+// UnmarshalJSON is like [Slice.UnmarshalJSON], and treats "" like null.
 func (s *String) UnmarshalJSON(data []byte) error {
 	if string(data) == `""` {
 		return s.UnmarshalText(nil)

@@ -40,68 +40,74 @@ func (h *Heap) AllocRaw(n int) ([]byte, error) { return h.core.AllocRaw(n) }
 // which must be a power of two no larger than the system's page size.
 func (h *Heap) AllocAligned(n, align int) ([]byte, error) { return h.core.AllocAligned(n, align) }
 
-// Free gives back the block that starts at b's first byte, so b may be any
-// prefix of it, even b[:0]. A slice of capacity 0 has no first byte, and freeing
-// it does nothing.
+// Free gives back the block that starts at b's first byte, so b may be any prefix
+// of the block, even b[:0]. Freeing a slice of capacity 0, such as b[:0:0], does
+// nothing.
 //
-// It refuses anything else with [ErrInvalidFree] or [ErrDoubleFree], and reads
-// no memory that is not the heap's to find that out. If the block's header is
-// damaged it returns [ErrCorrupt], and the block is never used again.
+// For any other slice it returns [ErrInvalidFree] or [ErrDoubleFree], without
+// touching memory outside the heap. It cannot notice a second free of a block that
+// has since been handed out again. If the block's header is damaged it returns
+// [ErrCorrupt], and the block is never used again.
 func (h *Heap) Free(b []byte) error { return h.core.Free(b) }
 
-// Realloc resizes the block that b starts to n bytes, and may move it. The result
-// begins with b's bytes, as many as fit, and is zero after them. A block that
-// moves is only 16-byte aligned.
+// Realloc resizes b's block to n bytes, and may move it. The result begins with as
+// many of b's bytes as fit, and is zero after them. On success, b must not be used
+// again. On error, b is untouched and still live. If b has capacity 0, Realloc
+// allocates, and if n is 0, it frees.
 //
-// Off heap, a block that is and stays over 32 KiB shrinks in place, and grows in place
-// if the pages after it are free. In a static pool it moves to the class of its new size.
-// Growing a block by many small steps takes time linear in its final size, except at
-// debug.Full and debug.Guard, where it moves whenever it can. Shrinking never fails for
-// want of memory: a block with nowhere to go stays.
+// A block that moves is aligned to only 16 bytes. An off-heap block of over 32 KiB
+// shrinks in place as long as it stays over that size, and grows in place if the
+// pages after it are free. In a static pool, a block moves to the class of its new
+// size. Shrinking never fails for lack of memory, because a block that has nowhere
+// to move stays where it is.
 //
-// On success b must not be used again. On error it is untouched and still live.
-// With b of capacity 0, Realloc allocates; with n of 0, it frees.
+// Growing a block in many small steps takes time linear in its final size, except
+// at debug.Full and debug.Guard, where it moves whenever it can.
 func (h *Heap) Realloc(b []byte, n int) ([]byte, error) { return h.core.Realloc(b, n) }
 
-// Relocate moves b's block to a fuller slab if that helps to empty a sparse one, and
-// returns the block, moved or not, with b's length and capacity. As with Realloc, b
-// must not be used afterwards. On error it is untouched, and is the result.
+// Relocate reduces fragmentation. It moves b's block to a fuller slab if that helps
+// to empty the block's own slab, and returns the block, moved or not, with b's
+// length and capacity. Use the result in place of b. On error, the result is b. The
+// Sparse field of [Stats] shows when it is worth relocating your long-lived blocks.
 //
 // The whole block keeps its contents and its alignment. A fallback block comes back
-// off heap if there is room. Relocate never fails for want of memory: the block then
-// stays. Otherwise, at debug.Full and debug.Guard it always moves, so that stale uses
-// show. [Stats] says, in Sparse, when a pass over long-lived blocks is worth making.
+// off heap if there is room. Relocate never fails for lack of memory, but leaves
+// the block where it is. At debug.Full and debug.Guard it moves every block that it
+// can, so that a later use of b is found.
 func (h *Heap) Relocate(b []byte) ([]byte, error) { return h.core.Relocate(b) }
 
-// Contains reports whether b lies in the heap's mapped memory. A fallback block
-// does not, nor does a slice of capacity 0. It does not say that b is live.
+// Contains reports whether b lies in the heap's off-heap memory, whether or not it
+// is live. It is false for a fallback block, and for a slice of capacity 0.
 func (h *Heap) Contains(b []byte) bool { return h.core.Contains(b) }
 
-// Trim returns all idle memory to the OS now, including the blocks in every
-// cache, but not what Prealloc listed. Other calls may wait for it. Memory that
-// the OS refuses to take stays committed, and is reported as an error.
+// Trim returns all unused memory to the OS at once, including the blocks in every
+// cache, but not those that Prealloc listed. Other calls may have to wait for it.
+// If the OS refuses to take some memory, that stays committed, and Trim returns the
+// error.
 func (h *Heap) Trim() error { return h.core.Trim() }
 
-// Verify checks every header, list and count, and returns [ErrCorrupt] for what
-// is wrong. It repairs nothing. It is safe beside other calls, but they wait for
-// it, and its time grows with the number of blocks.
+// Verify checks every header, list and count, and returns [ErrCorrupt] if any is
+// wrong. It repairs nothing. It is safe to call while other goroutines use the
+// heap, but they wait for it, and its time grows with the number of blocks.
 //
-// At a debug level it also checks red zones and poison. If the heap has no OnFault,
-// it also returns the damage that was found as freed blocks left the quarantine.
+// At a debug level it also looks for writes around live blocks and into freed ones.
+// If the heap has no OnFault, it also returns the writes after free that the heap
+// has found since the last Verify.
 func (h *Heap) Verify() error { return h.core.Verify() }
 
 // Close returns all of the heap's memory to the OS. If blocks are still live it
-// returns [ErrLeaked] instead, and the heap stays usable. It is safe to call
-// while other goroutines use the heap: once it succeeds, they get [ErrClosed].
+// returns [ErrLeaked] instead, and the heap stays usable. It is safe to call while
+// other goroutines use the heap: once it succeeds, they get [ErrClosed].
 //
-// Drop every slice and pointer into the heap first, even freed ones. The Go heap
-// may grow into the same addresses, above all on a 32-bit system, and the
-// collector must not find stale pointers there.
+// No variable may still point into the heap afterwards, not even to a freed block,
+// so set long-lived slices and pointers to nil first. The Go heap may later grow
+// into the same addresses, most likely on a 32-bit system, and the collector
+// crashes the program if it finds a stale pointer there.
 //
-// If the OS refuses to unmap a range, the heap is closed all the same, the range
-// stays in the statistics, and another Close tries again. Otherwise another
-// Close does nothing. The heap is also closed when a debug level reports damage
-// to a freed block.
+// Close may also return a write after free that a debug level has found, or the
+// OS's refusal to unmap some memory. In both cases the heap is closed. Memory that
+// was not unmapped stays in the statistics, and another Close tries again.
+// Otherwise a second Close does nothing.
 func (h *Heap) Close() error { return h.core.Close() }
 
 // DebugLevel returns the level at which the heap checks its blocks. It is never
@@ -109,10 +115,10 @@ func (h *Heap) Close() error { return h.core.Close() }
 func (h *Heap) DebugLevel() debug.Level { return h.core.DebugLevel() }
 
 // Sites returns the live blocks, grouped by the stack that allocated them, largest
-// first. At [debug.Sampled] the figures are estimates, and at [debug.Off] there
-// are none. Its time grows with the number of blocks that are watched.
+// first. At [debug.Sampled] the figures are estimates, and at [debug.Off] the list
+// is empty. Its time grows with the number of blocks that the debug level tracks.
 func (h *Heap) Sites() []debug.Site { return h.core.Sites() }
 
-// RecentFaults returns the last few misuses that the heap found, oldest first.
-// The reports are shared, and must not be changed.
+// RecentFaults returns the last 16 misuses that the heap found, oldest first. The
+// reports are shared, and must not be changed.
 func (h *Heap) RecentFaults() []*debug.Report { return h.core.RecentFaults() }

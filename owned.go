@@ -20,9 +20,9 @@ type Owned[T any] struct {
 	destroy  func(*T)
 }
 
-// NewOwned allocates a zeroed T from a, as [New] does. If destroy is not nil,
-// Close calls it before the T is freed. It asks the same of a as [NewShared] does,
-// so any goroutine may call Close, also after a [Cache] has been closed.
+// NewOwned allocates a zeroed T from a, as [New] does. If destroy is not nil, Close
+// calls it before the T is freed. Any goroutine may call Close, on the conditions
+// that [NewShared] gives for Release, and even after a [Cache] has been closed.
 func NewOwned[T any](a Allocator, destroy func(*T)) (*Owned[T], error) {
 	o := new(Owned[T])
 	if err := o.init(a, destroy); err != nil {
@@ -58,19 +58,20 @@ func (o *Owned[T]) Close() (err error) {
 // Format prints the value as a T would be, and a closed Owned as <nil>.
 func (o *Owned[T]) Format(f fmt.State, verb rune) { formatValue(f, verb, o.Get()) }
 
-// MarshalJSON encodes what Get returns, within the bounds of [Ptr.MarshalJSON].
+// MarshalJSON encodes what Get returns. Nesting is limited as for
+// [Ptr.MarshalJSON].
 func (o *Owned[T]) MarshalJSON() ([]byte, error) { return encode.JSON(o.Get()) }
 
-// MarshalText is MarshalJSON, for loggers and encoders that would see an address or nothing.
+// MarshalText returns the same as MarshalJSON, so that loggers show the value.
 func (o *Owned[T]) MarshalText() ([]byte, error) { return o.MarshalJSON() }
 
-// UnmarshalJSON returns an error, since it has no allocator. It accepts only
-// {}, which changes nothing, and null for an Owned that has no value.
+// UnmarshalJSON cannot decode a value, since it has no allocator. It accepts {},
+// and null if o has no value, and changes nothing. Any other input is an error.
 func (o *Owned[T]) UnmarshalJSON(data []byte) error {
 	return encode.Check("value of type Owned", o.Get() == nil, data)
 }
 
-// UnmarshalText is UnmarshalJSON.
+// UnmarshalText does the same as UnmarshalJSON.
 func (o *Owned[T]) UnmarshalText(text []byte) error { return o.UnmarshalJSON(text) }
 
 // formatValue prints *p, through the methods of *T if fmt knows any.

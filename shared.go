@@ -11,10 +11,10 @@ import (
 	"github.com/offheap/offheap/internal/encode"
 )
 
-// A Shared is an off-heap T with a reference count, for a value that fans out
-// to goroutines which finish in any order. The last Release frees it.
+// A Shared is an off-heap T with a reference count, for a value that is used by
+// several goroutines which may finish in any order. The last Release frees it.
 //
-// Its methods are safe for concurrent use; guarding the T is up to its users.
+// Its methods are safe for concurrent use, but it does not lock the T for you.
 // Whatever a holder did before its Release happens before the destructor runs.
 type Shared[T any] struct {
 	refs  refCount
@@ -24,9 +24,9 @@ type Shared[T any] struct {
 // NewShared allocates a zeroed T from a, as [New] does, with one reference. If
 // destroy is not nil, the last Release calls it before the T is freed.
 //
-// Any goroutine may make that Release if a is a [Heap], a [Cache], an [Account] or
-// an arena; it must come before the arena releases the block. Any other allocator's
-// Free must be safe to call from that goroutine.
+// If a is a [Heap], a [Cache], an [Account] or an arena, any goroutine may make the
+// last Release. With an arena, it must do so before the arena frees the block. With
+// any other allocator, Free must be safe to call from that goroutine.
 func NewShared[T any](a Allocator, destroy func(*T)) (*Shared[T], error) {
 	s := new(Shared[T])
 	if err := s.owned.init(a, destroy); err != nil {
@@ -52,8 +52,8 @@ func (s *Shared[T]) Release() error {
 	return s.owned.Close()
 }
 
-// Format is like [Owned.Format]. It holds a reference meanwhile, as the encoders do, so
-// it is safe beside the last Release.
+// Format is like [Owned.Format]. It holds a reference while it runs, as the Marshal
+// methods do, so it is safe even if another goroutine makes the last Release.
 func (s *Shared[T]) Format(f fmt.State, verb rune) {
 	s.view(func(p *T) { formatValue(f, verb, p) })
 }
@@ -72,7 +72,7 @@ func (s *Shared[T]) UnmarshalJSON(data []byte) error {
 	return encode.Check("Shared", s.Get() == nil, data)
 }
 
-// UnmarshalText is UnmarshalJSON.
+// UnmarshalText does the same as UnmarshalJSON.
 func (s *Shared[T]) UnmarshalText(text []byte) error { return s.UnmarshalJSON(text) }
 
 // view calls f with the value, which it keeps live, or with nil.
@@ -85,15 +85,16 @@ func (s *Shared[T]) view(f func(*T)) {
 	f(s.Get())
 }
 
-// A SharedBuffer is to a block of bytes what a [Shared] is to a value.
+// A SharedBuffer is a block of bytes with a reference count. Like a [Shared], it is
+// safe for concurrent use, and the last Release frees it.
 type SharedBuffer struct {
 	refs  refCount
 	block []byte
 	from  releaser
 }
 
-// NewSharedBuffer allocates n zeroed bytes from a, with one reference. It asks
-// the same of a as [NewShared] does.
+// NewSharedBuffer allocates n zeroed bytes from a, with one reference. [NewShared]
+// says which goroutines may make the last Release.
 func NewSharedBuffer(a Allocator, n int) (*SharedBuffer, error) {
 	block, err := a.Alloc(n)
 	if err != nil {
@@ -144,7 +145,7 @@ func (s *SharedBuffer) UnmarshalJSON(data []byte) error {
 	return encode.Check("SharedBuffer", s.Bytes() == nil, data)
 }
 
-// UnmarshalText is UnmarshalJSON.
+// UnmarshalText does the same as UnmarshalJSON.
 func (s *SharedBuffer) UnmarshalText(text []byte) error { return s.UnmarshalJSON(text) }
 
 // view is like [Shared.view].

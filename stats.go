@@ -6,15 +6,15 @@ import (
 	"github.com/offheap/offheap/internal/mem"
 )
 
-// Stats describes a heap. The figures are exact once its callers are quiet; while
-// they are not, the figures may come from slightly different moments.
+// Stats describes a heap. The figures are exact when no other call on the heap is
+// running. Otherwise they may come from slightly different moments.
 type Stats struct {
 	LiveBlocks, LiveBytes         int64 // bytes as requested; fallback blocks included
-	FallbackBlocks, FallbackBytes int64 // live now on the Go heap
+	FallbackBlocks, FallbackBytes int64 // the live blocks that are on the Go heap
 
-	Committed     int64 // bytes that the OS backs, or has promised to
+	Committed     int64 // bytes taken from the OS, whether or not they are resident yet
 	PeakCommitted int64
-	Idle          int64 // committed bytes in no slab or block, which any class may use
+	Idle          int64 // committed bytes that are unused, and that any size class may take
 	Reserved      int64 // bytes of address space
 	Limit         int64 // as configured
 
@@ -23,15 +23,15 @@ type Stats struct {
 	Failed        int64 // requests that got ErrExhausted
 	Faults        int64 // misuses found
 
-	// At a debug level that uses guard pages: the live blocks that have them, and
-	// those that should but had to go without.
+	// GuardedBlocks counts the live blocks that have guard pages. UnguardedBlocks
+	// counts those that the debug level would have guarded, but could not.
 	GuardedBlocks, UnguardedBlocks int64
 
 	Cached int64 // bytes of free blocks in the processors' caches and in Caches
 	Sparse int64 // bytes of slabs that are under half full; see [Heap.Relocate]
 
-	// CacheMisses counts the times that a call went past its cache, to a lock or to
-	// memory that other processors write. Compare it with Allocs + Frees.
+	// CacheMisses counts the calls that their own cache could not serve, and that
+	// therefore took a slower path. Compare it with Allocs + Frees.
 	CacheMisses int64
 
 	// Classes has a row for each size class up to 32 KiB, and for each larger one
@@ -39,22 +39,25 @@ type Stats struct {
 	Classes []ClassStats
 }
 
-// ClassStats describes one size class. All but Size count blocks. One that a larger class
-// has lent counts in the class of its request, and in the Peak of both.
+// ClassStats describes one size class. Every field but Size counts blocks. If a
+// request was given a block of a larger class, it counts in the class of the
+// request, and in the Peak of both.
 type ClassStats struct {
-	// Size is the largest request that the class serves. Over 4 MiB, where blocks
-	// take just the pages that they need, it is the largest that it has served.
+	// Size is the largest request that the class serves. For a class of over 4 MiB,
+	// whose blocks take just the pages that they need, it is the largest request so
+	// far.
 	Size int64
 
 	Live      int64 // fallback blocks included
-	Available int64 // free, in memory that the class holds
-	Peak      int64 // most that were live or waiting in caches at once: at least the true peak
+	Available int64 // free blocks in the memory that the class holds
+	Peak      int64 // at least the highest Live; it includes free blocks that were in caches
 	Allocs    int64 // since NewHeap
 	Failed    int64 // requests that got ErrExhausted
 }
 
-// Stats returns the heap's statistics, also after Close. It takes some
-// microseconds, and stops neither the world nor the fast paths.
+// Stats returns the heap's statistics, even after Close. It takes some
+// microseconds, and neither stops the world nor holds up calls that a cache can
+// serve.
 func (h *Heap) Stats() Stats {
 	s := h.core.Stats()
 	classes := make([]ClassStats, len(s.Classes))
@@ -72,8 +75,9 @@ func (h *Heap) Stats() Stats {
 	}
 }
 
-// SuggestPrealloc returns a [Config.Prealloc] list that covers each class's peak,
-// and margin more: 0.25 adds a quarter. A margin that is not positive adds nothing.
+// SuggestPrealloc returns a [Config.Prealloc] list that covers the peak of each
+// size class, plus a margin. A margin of 0.25 adds a quarter, and one that is not
+// positive adds nothing.
 func (s Stats) SuggestPrealloc(margin float64) []Prealloc {
 	if !(margin > 0) {
 		margin = 0

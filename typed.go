@@ -34,8 +34,8 @@ func New[T any](a Allocator) (*T, error) {
 	return (*T)(unsafe.Pointer(&b[0])), nil
 }
 
-// Delete frees a value that [New] allocated from a. It does not free what the
-// value's handles refer to. Deleting nil does nothing.
+// Delete frees a value that [New] allocated from a. It does not free what a [Ptr],
+// [Slice] or [String] in the value refers to. Deleting nil does nothing.
 func Delete[T any](a Allocator, p *T) error {
 	if p == nil {
 		return nil
@@ -43,8 +43,8 @@ func Delete[T any](a Allocator, p *T) error {
 	return freeAt(a, unsafe.Pointer(p), mem.SizeOf[T]())
 }
 
-// MakeSlice is like make([]T, length, capacity), in a block of a. T must be
-// fit for [New]. Give the slice back with [FreeSlice].
+// MakeSlice is like make([]T, length, capacity), in a block of a. As with [New], T
+// must hold no Go pointers. Give the slice back with [FreeSlice].
 //
 // An append beyond the capacity moves the elements to the Go heap and leaves the
 // block allocated, so keep the original slice in order to free it.
@@ -72,9 +72,9 @@ func FreeSlice[T any](a Allocator, s []T) error {
 	return freeAt(a, unsafe.Pointer(unsafe.SliceData(s)), cap(s)*mem.SizeOf[T]())
 }
 
-// Relocate is [Heap.Relocate] for a value that [New] allocated from a. The result
-// replaces p and every copy of it; on error it is p. Only a [Heap] or a [Cache]
-// moves anything.
+// Relocate is like [Heap.Relocate], for a value that [New] allocated from a. Use
+// the result in place of p and of every copy of p. On error, the result is p.
+// Nothing moves unless a is a [Heap] or a [Cache].
 func Relocate[T any](a Allocator, p *T) (*T, error) {
 	if p == nil {
 		return nil, nil

@@ -15,9 +15,10 @@ const minAlign = 16
 // pageSize is the greatest alignment, as on a heap.
 var pageSize = os.Getpagesize()
 
-// AllocRaw returns n bytes that may hold anything, 16-byte aligned and with
-// len == cap. A request for no bytes uses none. A negative or absurd n gives
-// ErrSize, and a full arena, account or heap gives ErrExhausted.
+// AllocRaw returns n bytes that may hold anything, 16-byte aligned and with len ==
+// cap. With n of 0 it uses no memory. It returns ErrSize if n is negative or too
+// large for any heap, and ErrExhausted if the arena, its account or its heap is
+// full.
 func (a *Arena) AllocRaw(n int) ([]byte, error) { return a.bump(n, (*Arena).allocRawSlow) }
 
 // bump is the fast path. It takes the slow path as a parameter because the
@@ -65,9 +66,9 @@ func (a *Arena) CopyBytes(b []byte) ([]byte, error) {
 	return dup, err
 }
 
-// CopyString returns a copy of s in the arena. Like any block, it must not be
-// used, or be left in a map, once it is released. To keep text inside an
-// off-heap value, use [offheap.NewString].
+// CopyString returns a copy of s in the arena. Once the arena has freed it, the
+// string must not be used, or be left in a map. To keep text inside an off-heap
+// value, use [offheap.NewString].
 func (a *Arena) CopyString(s string) (string, error) {
 	dup, err := a.AllocRaw(len(s))
 	copy(dup, s)

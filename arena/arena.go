@@ -132,12 +132,12 @@ func (a *Arena) Remaining() int {
 // Peak returns the highest that Used has been since New or Pool.Get.
 func (a *Arena) Peak() int { return max(a.peak, a.Used()) }
 
-// Reset runs the cleanups, frees every allocation and makes every mark stale. It
-// keeps chunks for reuse as far as [Config.Retain] allows. Its cost depends on
-// the number of chunks and cleanups, not of allocations.
+// Reset runs the cleanups, frees every allocation and invalidates every mark. It
+// keeps up to [Config.Retain] bytes of chunks for reuse. Its cost depends on the
+// number of chunks and cleanups, not of allocations.
 //
-// Any damage that it finds goes to the heap's OnFault. On a closed arena it does
-// nothing.
+// If it finds a damaged block, the report goes to the heap's OnFault. On a closed
+// arena it does nothing.
 func (a *Arena) Reset() {
 	_ = a.unwind(Mark{}, a.freeAll) // the heap has told OnFault
 }
@@ -149,9 +149,9 @@ func (a *Arena) freeAll() error {
 	return a.spent.free(a.heap)
 }
 
-// Close runs the cleanups, gives all memory back to the heap, and returns any
-// damage that the heap found. On an arena from a [Pool] it is the same as Put.
-// A second Close returns nil.
+// Close runs the cleanups and gives all memory back to the heap. It returns an
+// error if the heap finds a damaged block. On an arena from a [Pool] it is the same
+// as Put. A second Close returns nil.
 func (a *Arena) Close() error {
 	if a.pool != nil {
 		if !a.lent.Swap(false) {

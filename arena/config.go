@@ -15,8 +15,8 @@ const (
 	defaultRetain    = 1 << 20
 )
 
-// Config sizes an arena. The zero Config gives one that grows, and suits a
-// request.
+// Config sizes an arena. The zero Config gives an arena that grows as needed, which
+// suits most requests.
 type Config struct {
 	// Capacity, if not zero, fixes the arena's size. New takes that many bytes
 	// from the heap, the arena keeps them until Close, and a request that does
@@ -27,17 +27,17 @@ type Config struct {
 	// means 16 KiB.
 	ChunkSize int
 
-	// Retain is the most bytes of chunks that Reset keeps for reuse, though it
-	// always keeps the first. Zero means 1 MiB; negative, only the first chunk.
+	// Retain is the most bytes of chunks that Reset keeps for reuse, though it always
+	// keeps the first chunk. Zero means 1 MiB. If it is negative, Reset keeps only the
+	// first chunk.
 	Retain int
 
-	// Account, if not nil, is charged for the arena's chunks and large blocks for as
-	// long as it holds them, used or not. It must be an account of the arena's heap,
-	// and be closed after the arena. If it has no room, the error is an
-	// [*offheap.LimitError].
+	// Account, if not nil, is charged for all the memory that the arena holds, used or
+	// not. It must belong to the arena's heap, and be closed after the arena. If it
+	// has no room, the error is an [*offheap.LimitError].
 	//
-	// An arena with a Capacity is charged just that, at once, so the account's other
-	// users cannot make it fail later.
+	// An arena with a Capacity is charged that amount at the start and nothing more,
+	// so the account's other users cannot make it fail later.
 	Account *offheap.Account
 }
 

@@ -1,30 +1,36 @@
-// Package arena allocates by advancing a pointer, and frees everything at once.
-// It suits data that dies together: a request, a query, a parse.
+// Package arena allocates by advancing a pointer, and frees everything at once. It
+// suits data that dies together, such as that of a request, a query or a parse.
 //
-// An [Arena] takes chunks from an [offheap.Heap], under that heap's limit,
-// fallback and statistics. It is an [offheap.Allocator], so typed values,
-// handles and containers work on it. A [Pool] lends one to each request.
+//	a, err := arena.New(h, arena.Config{})
+//	if err != nil {
+//		return err
+//	}
+//	defer a.Close() // frees everything that was allocated from a
 //
-// The paths of an allocation, from fastest to slowest:
+//	b, err := a.Alloc(100)
 //
-//   - It fits the current chunk: a comparison and an addition, inlined.
-//   - It fits the next chunk, kept from an earlier use.
-//   - It needs a new chunk from the heap. Chunks grow with the arena, so their
-//     number is about the logarithm of its size.
-//   - It is large beside a chunk, and gets a heap block of its own.
+// An [Arena] takes memory in chunks from an [offheap.Heap], so that heap's limit,
+// fallback and statistics apply. It is an [offheap.Allocator], so typed values and
+// containers work on it. In a server, a [Pool] gives each request an arena and
+// reuses the chunks.
+//
+// An allocation that fits in the current chunk costs a comparison and an addition.
+// Otherwise the arena moves on to another chunk, and takes larger ones from the
+// heap as it grows. An allocation that is large compared with a chunk gets a heap
+// block of its own.
 //
 // # Accounts
 //
-// With [Config.Account], an arena's chunks count against that account's limit. A Pool
-// whose arenas have an account and a Capacity caps each user, and all of them together:
-// [Pool.GetWait] waits until there is room for a whole arena.
+// With [Config.Account], an arena's chunks count against that account's limit. If a
+// Pool's arenas have both an account and a Capacity, the Capacity limits each
+// request, and the account limits all of them together. [Pool.GetWait] then waits
+// until there is room for a whole arena.
 //
 // # Debugging
 //
-// An arena has no headers, so it does not notice an overflow, or a use after
-// Reset. On a heap whose level is debug.Full or debug.Guard, every allocation is
-// therefore a heap block of its own, freed by Release, Reset or Close, and the
-// heap's red zones, poison, guard pages and stacks cover it. Used, Remaining, Peak,
-// Capacity and an account's charge are as they are otherwise, but Reset takes time
-// for each block.
+// An arena normally does not notice an overflow, or a use after Reset. On a heap at
+// debug.Full or debug.Guard, it makes every allocation a heap block of its own, so
+// that all the heap's checks apply to it. Reset then takes time for each block.
+// Used, Remaining, Peak, the Capacity and the charge to an account are the same at
+// every level.
 package arena

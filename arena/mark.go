@@ -5,7 +5,8 @@ import "github.com/offheap/offheap/debug"
 // maxKeptEntries bounds each list that an empty arena keeps on the Go heap.
 const maxKeptEntries = 1024
 
-// A Mark is a point in an arena's history, to which Release can go back once.
+// A Mark is a position in an arena. Passing it to [Arena.Release] frees everything
+// that was allocated after it.
 type Mark struct {
 	arena *Arena
 	depth int    // its savepoint is marks[depth-1]; zero stands for the empty arena
@@ -34,12 +35,12 @@ func (a *Arena) Mark() Mark {
 	return Mark{arena: a, depth: len(a.marks), id: a.lastMark}
 }
 
-// Release runs the cleanups that were added after m, frees what was allocated
-// after m, and returns any damage that the heap found.
+// Release runs the cleanups that were added after m, and frees what was allocated
+// after m. It returns an error if the heap finds a damaged block.
 //
-// It makes m and all later marks stale, so a loop takes a new mark each time
-// round. A mark that is stale, zero or another arena's gives ErrInvalidFree, and
-// changes nothing.
+// It invalidates m and all later marks, so a loop must take a new mark on each
+// iteration. For an invalid or zero mark, or one from another arena, Release
+// returns ErrInvalidFree and changes nothing.
 func (a *Arena) Release(m Mark) error {
 	switch {
 	case a.closed():

@@ -20,13 +20,14 @@ const defaultMaxIdle = 64
 
 // PoolConfig sizes a [Pool]. The zero PoolConfig suits a server.
 type PoolConfig struct {
-	// Arena configures each arena. Its Retain, or its Capacity, bounds the
-	// memory that an idle one holds. Its Account is charged for idle arenas too,
-	// but the pool frees them whenever a GiveWay would be asked for their room.
+	// Arena configures each arena. Its Retain, or its Capacity, bounds the memory that
+	// an idle arena holds. Its Account is charged for idle arenas too, but the pool
+	// frees those before any request fails or waits for their room.
 	Arena Config
 
-	// MaxIdle is the most arenas that the pool keeps; any more that are put back
-	// return their memory to the heap. Zero means 64; negative, none.
+	// MaxIdle is the most idle arenas that the pool keeps. Any more that are put back
+	// return their memory to the heap. Zero means 64. If it is negative, the pool
+	// keeps none.
 	MaxIdle int
 
 	// MaxWait is the longest that [Pool.GetWait] waits. With zero, only its context
@@ -34,7 +35,7 @@ type PoolConfig struct {
 	MaxWait time.Duration
 }
 
-// A Pool lends arenas, usually one to each request, and reuses their chunks. It
+// A Pool hands out arenas, usually one to each request, and reuses their chunks. It
 // is safe for concurrent use.
 //
 // Each Get returns a new *Arena, which Put closes for good. A goroutine that
@@ -75,16 +76,17 @@ func NewPool(h *offheap.Heap, cfg PoolConfig) (*Pool, error) {
 	return p, nil
 }
 
-// Get returns an empty arena. It never waits for one: the limit of the heap or
-// the account is what bounds the arenas in use.
+// Get returns an empty arena, and never waits. Only the limit of the heap or the
+// account bounds the number of arenas in use.
 func (p *Pool) Get() (*Arena, error) { return p.get(atOnce) }
 
 // GetWait is like Get, but waits until the pool's account has room for an arena's
-// Capacity, or else its first chunk. It fails as [offheap.Account.AllocWait] does, and
-// after MaxWait. Without an account it is the same as Get.
+// Capacity or, without one, for its first chunk. It fails as
+// [offheap.Account.AllocWait] does, and also after MaxWait. Without an account it
+// is the same as Get.
 //
-// The arena itself never waits, so its user cannot deadlock with others. Do not call
-// GetWait while holding another arena, or any other memory, of the same account.
+// Allocations from the arena never wait, so they cannot deadlock. Do not call
+// GetWait while you hold another arena, or any other memory, of the same account.
 func (p *Pool) GetWait(ctx context.Context) (*Arena, error) {
 	if p.giver == nil {
 		return p.Get()
@@ -118,9 +120,9 @@ func (p *Pool) get(admit admission) (*Arena, error) {
 	return a, nil
 }
 
-// Put runs a's cleanups, frees its allocations, closes it, and returns any damage
-// that the heap found. A second Put gives ErrDoubleFree, and an arena that is not
-// from p gives ErrInvalidFree. Putting nil does nothing.
+// Put runs a's cleanups, frees its allocations and closes it. It returns an error
+// if the heap finds a damaged block, ErrDoubleFree for a second Put, and
+// ErrInvalidFree for an arena that is not from p. Putting nil does nothing.
 func (p *Pool) Put(a *Arena) error {
 	switch {
 	case a == nil:
@@ -134,9 +136,9 @@ func (p *Pool) Put(a *Arena) error {
 	return p.takeBack(a)
 }
 
-// Close gives the idle arenas' memory back to the heap. While any arena is out or
-// awaited it returns ErrLeaked, and the pool stays usable. After Close, Get returns
-// ErrClosed; a second Close returns nil.
+// Close gives the idle arenas' memory back to the heap. If any arena is in use, or
+// a GetWait is waiting, it returns ErrLeaked instead, and the pool stays usable.
+// After Close, Get returns ErrClosed. A second Close returns nil.
 func (p *Pool) Close() error {
 	p.mu.Lock()
 	out, idle := p.out, p.idle

@@ -12,11 +12,11 @@ import (
 	"github.com/offheap/offheap/internal/mem"
 )
 
-// A Buffer is a queue of bytes with the methods of [bytes.Buffer]. Where that
-// would panic, for want of memory or on a bad count, a Buffer returns an error.
-// A write that fails writes nothing.
+// A Buffer is a queue of bytes with the methods of [bytes.Buffer]. Where that would
+// panic, for lack of memory or on a bad count, a Buffer returns an error. A write
+// that fails writes nothing.
 //
-// Reading and Reset keep the memory for later writes; Shrink and Close give it
+// Reading and Reset keep the memory for later writes. Shrink and Close give it
 // back.
 //
 // # Sending a Buffer
@@ -126,8 +126,8 @@ func (b *Buffer) Grow(n int) error {
 	return b.makeRoom(n, nil)
 }
 
-// Shrink cuts the block down to the size of the unread bytes. An empty Buffer frees
-// its memory, and cannot fail to.
+// Shrink frees all the memory that the unread bytes do not need. On an empty Buffer
+// it frees everything, and cannot fail.
 func (b *Buffer) Shrink() error {
 	b.extent.change.begin()
 	defer b.endChange()

@@ -61,11 +61,12 @@ func (b *Buffer) endViewsAfterRead() {
 	b.endViews()
 }
 
-// WriteTo writes the unread bytes to w, and returns how many it took. w must not
-// change b, or keep the slice it is given.
+// WriteTo writes the unread bytes to w, and returns how many w took. w must not
+// change b, or keep the slice that it is given.
 //
-// It makes one Write, of a view. An arena may be reset as soon as Close returns, so
-// a Buffer on one writes copies instead, of up to 64 KiB each.
+// It normally makes one Write, straight from the Buffer's memory. A Buffer on an
+// arena writes copies of up to 64 KiB each instead, because the arena may be reset
+// as soon as another goroutine's Close returns.
 func (b *Buffer) WriteTo(w io.Writer) (n int64, err error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()

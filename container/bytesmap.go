@@ -9,15 +9,16 @@ import (
 	"github.com/offheap/offheap"
 )
 
-// A BytesMap is a hash map for keys and values of any length, empty included. It
-// keeps copies of both, and the collector's work does not grow with their
-// number. Like a [Map], it has its own random seed, and grows and shrinks in
-// small steps. Entries of up to 32 KiB are packed without gaps, so the memory of
-// deleted ones soon serves any other size, or goes back to the OS.
+// A BytesMap is a hash map for keys and values of any length, including empty ones.
+// It keeps copies of both, and the collector's work does not grow with their
+// number. Like a [Map], it has its own random seed, and grows and shrinks in small
+// steps. Entries of up to 32 KiB are packed without gaps, so the memory of deleted
+// ones is soon reused for any size, or goes back to the OS.
 //
-// The keys and values that it returns are views, valid until the next Set,
-// Delete, Clear or Close of any key: entries move to close the gaps that others
-// leave. A value may be changed in place through its view; a key must not be.
+// The keys and values that it returns are views. They are valid only until the next
+// Set, Delete, Clear or Close, even of another key, because entries move to fill
+// the gaps that others leave. You may change a value in place through its view, but
+// not a key.
 type BytesMap struct {
 	source source
 	change changeFlag // the source's is for the index
@@ -230,10 +231,10 @@ func (m *BytesMap) relocate(entry *slot[digest, record]) {
 	entry.value = looseRecord(m.source.relocate(m.store.bytes(entry.value)))
 }
 
-// All returns an iterator over views of the keys and values. It starts at a
-// random entry and allows changes in the loop, just as [Map.All] does. A change
-// ends the views that were yielded before it: m.Delete(key) is fine, but copy
-// key first if it is needed afterwards.
+// All returns an iterator over views of the keys and values. It starts at a random
+// entry and allows changes in the loop, as [Map.All] does. A change invalidates the
+// views that were yielded before it. So m.Delete(key) is fine, but copy key first
+// if you need it afterwards.
 func (m *BytesMap) All() iter.Seq2[[]byte, []byte] {
 	return func(yield func(key, value []byte) bool) {
 		part := m

@@ -10,15 +10,16 @@ import (
 	"github.com/offheap/offheap/internal/typecheck"
 )
 
-// A Map is a hash map for keys and values that hold no Go pointers. Keys compare
-// as in a built-in map: padding is ignored, 0 equals -0, and a NaN equals
-// nothing, so only Clear removes it. Each Map hashes with its own random seed.
+// A Map is a hash map for keys and values that hold no Go pointers. Keys compare as
+// in a built-in map: padding is ignored, 0 equals -0, and a NaN equals nothing, so
+// only Clear removes it. Each Map hashes with its own random seed.
 //
-// A Map grows and shrinks in steps of 16 KiB (more for entries over about 140
-// bytes), so it never pauses to rehash everything or holds two copies of itself.
-// Only a directory of the steps, about a thousandth of their size and free of
-// pointers, is on the Go heap. As it shrinks, it moves its steps out of a heap's
-// sparse slabs, one in a call, so that those can go back to the OS.
+// A Map is made of segments of 16 KiB, or more if an entry is over about 140 bytes.
+// It grows and shrinks a segment at a time, so it never pauses to rehash
+// everything, and never holds two copies of itself. Only a directory of the
+// segments is on the Go heap. That has no pointers, and is about a thousandth of
+// their size. As a Map on a heap shrinks, it gradually relocates its segments, so
+// that their pages can go back to the OS.
 type Map[K comparable, V any] struct {
 	source source
 	table  table[K, V]
@@ -46,7 +47,9 @@ func NewMap[K comparable, V any](a offheap.Allocator) (*Map[K, V], error) {
 // Len returns the number of entries.
 func (m *Map[K, V]) Len() int { return m.table.len + m.nans.Len() }
 
-// Get returns a copy of key's value, and whether key is present.
+// Get returns a copy of key's value, and whether key is present. The copy is
+// shallow, so an [offheap.Ptr], [offheap.Slice] or [offheap.String] in it is valid
+// only until you free what that refers to.
 func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 	if found := m.table.find(key); found != nil {
 		return found.value, true
@@ -73,12 +76,13 @@ func (m *Map[K, V]) Set(key K, value V) error {
 func (m *Map[K, V]) Delete(key K) bool { return m.table.remove(key) }
 
 // All returns an iterator over the entries, in no fixed order. It starts in
-// constant time at an entry chosen at random, so breaking after the first is a
-// way to pick a victim for eviction.
+// constant time at a random entry, so you can pick one to evict by breaking after
+// the first.
 //
-// The loop may change the Map, with the rules of a built-in map: an entry that
-// stays is yielded once, with its current value; one that is deleted before it
-// is reached is not; one that is added may be. Close ends the iteration.
+// The loop may change the Map, with the rules of a built-in map. An entry that
+// stays is yielded once, with its current value. One that is deleted before it is
+// reached is not yielded, and one that is added may or may not be. Close ends the
+// iteration.
 func (m *Map[K, V]) All() iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
 		if !m.table.walk(yield) {

@@ -8,8 +8,11 @@ import (
 )
 
 // A StringMap is a hash map from strings to values that hold no Go pointers. It
-// stores entries as a [BytesMap] does, but returns no views: every key and value
-// that comes out of it is a copy, and may be kept.
+// stores entries as a [BytesMap] does, but returns copies and not views, so a later
+// change to the map does not affect them.
+//
+// The copy of a value is shallow. An [offheap.Ptr], [offheap.Slice] or
+// [offheap.String] in it is valid only until you free what that refers to.
 type StringMap[V any] struct {
 	entries BytesMap
 }
@@ -29,7 +32,7 @@ func NewStringMap[V any](a offheap.Allocator) (*StringMap[V], error) {
 // Len returns the number of entries.
 func (m *StringMap[V]) Len() int { return m.entries.Len() }
 
-// Get returns a copy of key's value, and whether key is present.
+// Get returns a shallow copy of key's value, and whether key is present.
 func (m *StringMap[V]) Get(key string) (value V, ok bool) {
 	stored, ok := m.entries.Get(stringBytes(key))
 	copy(valueBytes(&value), stored)

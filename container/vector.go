@@ -190,8 +190,8 @@ func (v *Vector[T]) grow(n int) (err error) {
 }
 
 // All returns an iterator over the indexes and values, in order. The loop may
-// change v: each step yields what is then at the next index, and the iteration
-// ends at the length v had at the start, or at its end if that comes sooner.
+// change v, and each step yields whatever is then at the next index. The iteration
+// stops at the length that v had at the start, or sooner if v has become shorter.
 func (v *Vector[T]) All() iter.Seq2[int, T] {
 	return func(yield func(int, T) bool) {
 		for i := range v.len {

@@ -8,11 +8,12 @@ import (
 	"github.com/offheap/offheap/internal/trap"
 )
 
-// Catch calls f. If f touches a guard page of any heap, it ends there as in a
+// Catch calls f. If f touches a guard page of any heap, f stops there as in a
 // panic, and Catch returns a [*Report], which also goes to that heap's OnFault.
-// Every other panic passes through, and so does a fault on other memory.
+// Every other panic passes through, and so does an invalid access to any other
+// memory.
 //
-// It covers the calling goroutine only, and not those that f starts.
+// It covers only the calling goroutine, and not those that f starts.
 func Catch(f func()) (err error) {
 	defer rtdebug.SetPanicOnFault(rtdebug.SetPanicOnFault(true))
 	defer func() {

@@ -2,7 +2,7 @@ package debug
 
 import "strconv"
 
-// A Level says how closely a heap watches its blocks.
+// A Level says how thoroughly a heap checks its blocks.
 type Level int
 
 // The levels, from cheapest to most thorough.
@@ -12,13 +12,16 @@ const (
 	Unset Level = iota
 	// Off checks block headers only.
 	Off
-	// Sampled guards a random share of blocks and records where they were
-	// allocated. It is cheap enough for production.
+	// Sampled checks a few blocks, chosen at random, as Guard does, so a bad access to
+	// one of them crashes the program. It is cheap enough for production.
 	Sampled
-	// Full gives every block red zones, poison, quarantine and stacks. It finds a
-	// write after free, but not a read.
+	// Full puts a margin around every block, fills freed blocks with a pattern and
+	// delays their reuse, and records stacks. It finds writes outside a block or after
+	// its free, but not reads.
 	Full
-	// Guard adds guard pages to Full, so that a bad access faults at once.
+	// Guard adds to Full an inaccessible page after each block, and makes freed blocks
+	// inaccessible. Most bad reads and writes then crash the program at the line that
+	// makes them.
 	Guard
 )
 
@@ -39,8 +42,8 @@ type Config struct {
 	// on average. The default is 16 MiB. With 1, every block is a sample.
 	SampleBytes int
 
-	// QuarantineBytes bounds the freed memory that is kept from reuse, so that a
-	// late access shows. The default is 16 MiB, of which blocks in slabs get an
+	// QuarantineBytes is the most freed memory that is kept from reuse, so that a use
+	// after free can be found. The default is 16 MiB, of which blocks in slabs get an
 	// eighth. A block that does not fit is reused at once.
 	QuarantineBytes int
 

@@ -7,21 +7,23 @@ import (
 	"github.com/offheap/offheap/internal/trap"
 )
 
-// ReportCrashes makes a fault on a guard page end in a full report on standard
-// error, even outside [Catch]. The program still crashes, and no OnFault is told.
-// Call it early in main. It covers every heap, also those that are already in use,
-// and further calls return what the first did.
+// ReportCrashes adds a report to any crash on a guard page, which says where the
+// block was allocated, freed and accessed. The report goes to standard error, after
+// Go's traceback. The program still crashes, and OnFault is not called. Call
+// ReportCrashes early in main. It covers every heap, including those that are
+// already in use. Further calls return the same result as the first.
 //
 // It starts the executable a second time, as a monitor that ends when this process
-// does. The monitor stops in this package's initialization, so it runs neither main
-// nor the initialization of any package that imports offheap. The call waits up to ten
-// seconds for it to get that far.
+// does. The monitor never gets past this package's initialization, so it runs
+// neither main nor the initialization of any package that imports offheap.
+// ReportCrashes waits up to ten seconds for it to start.
 //
-// It runs no other program. So it fails in a C library, in a plugin whose host does not
-// import offheap, and, except on Linux, once the executable has been replaced or deleted.
+// It returns an error where the program cannot start itself: in a C library, in a
+// plugin whose host does not import offheap, in WebAssembly and, except on Linux,
+// once the executable has been replaced or deleted. Crashes then have no report.
 //
-// It uses [runtime/debug.SetCrashOutput], of which a process has only one. If it
-// fails, as it does where no process can be started, crashes look as they did.
+// It uses [runtime/debug.SetCrashOutput], so it replaces any earlier crash output,
+// and a later call of that function replaces it.
 func ReportCrashes() error {
 	if err := monitor.Start(); err != nil {
 		return fmt.Errorf("offheap: starting the crash monitor: %w", err)

@@ -13,8 +13,8 @@ import (
 // maxSitesShown bounds the text of a leak report.
 const maxSitesShown = 10
 
-// A Report describes one misuse of memory. Every misuse error is one, at every
-// level; get it with [errors.As].
+// A Report describes one misuse of memory. At every level, an error for a misuse is
+// a *Report, which you can get with [errors.As].
 type Report struct {
 	Kind   Kind
 	Time   time.Time // when it was found
@@ -30,7 +30,7 @@ type Report struct {
 	// them, so they may be confidential.
 	Dump []byte
 
-	// Allocated and Freed are known for the blocks that a debug level watches.
+	// Allocated and Freed are known for the blocks that a debug level tracks.
 	// Detected is empty if the heap found the misuse in the background.
 	Allocated, Freed, Detected Stack
 

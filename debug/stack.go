@@ -50,7 +50,7 @@ func (s Stack) lines() []string {
 	return lines
 }
 
-// A Site is the live blocks that were allocated from one stack. At [Sampled] its
+// A Site counts the live blocks that were allocated from one stack. At Sampled its
 // figures are estimates, scaled up from the samples.
 type Site struct {
 	Stack         Stack

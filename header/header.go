@@ -36,7 +36,8 @@ type Key uint64
 // NewKey returns a random key.
 func NewKey() Key { return Key(rand.Uint64() | 1) }
 
-// A Header is only ever used in place, through [Of].
+// A Header is the 16 bytes before a block. Get a pointer to one with [Of], and do
+// not copy it, because its tag depends on its address.
 type Header struct {
 	link uint64
 	meta uint32 // size<<16 | id
@@ -57,8 +58,8 @@ func (h *Header) Len() int { return int(h.meta >> 16) }
 // nothing unless the state is [Free].
 func (h *Header) Link() uintptr { return uintptr(h.link) }
 
-// State returns the block's state, which is not [State.Valid] if the header is
-// damaged.
+// State returns the block's state. If the header is damaged, [State.Valid] is false
+// for the result.
 func (h *Header) State(k Key) State { return State(h.tag - h.meta - h.seal(k, h.link)) }
 
 // Init writes a whole header, with no link and a size of 0.
@@ -68,15 +69,15 @@ func (h *Header) Init(k Key, id int, s State) {
 	h.tag = uint32(s) + h.meta + h.seal(k, 0)
 }
 
-// Claim moves a block that is known to be in state from to state to, with a size
-// of n, which must be under 65,536.
+// Claim changes the block's state, and sets its size to n, which must be under
+// 65,536. The caller must know that the current state is from.
 func (h *Header) Claim(from, to State, n int) {
 	meta := uint32(n)<<16 | h.meta&0xffff
 	h.tag = h.tag - h.meta + meta + uint32(to-from)
 	h.meta = meta
 }
 
-// Mark is Claim that leaves the size as it is.
+// Mark is like [Header.Claim], but leaves the size as it is.
 func (h *Header) Mark(from, to State) { h.tag += uint32(to - from) }
 
 // Release marks the block [Free] and links it to the block at next.

@@ -23,8 +23,9 @@ const (
 // NumCustom is the number of custom states.
 const NumCustom = 1<<16 - firstCustom
 
-// Custom returns the ith state whose meaning is left to the allocator, such as
-// belonging to a certain pool. It needs 0 <= i < [NumCustom].
+// Custom returns the ith of the states whose meaning is up to the allocator, such
+// as that a block belongs to a certain pool. i must be at least 0 and less than
+// NumCustom.
 func Custom(i int) State { return State(firstCustom+i) * spread }
 
 // Index is the inverse of [Custom]. It is negative for Free and Live.

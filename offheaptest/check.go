@@ -17,14 +17,15 @@ import (
 //		os.Exit(offheaptest.Check(heap, m.Run))
 //	}
 //
-// That is run's code, or 1 if the tests passed but the heap has found any misuse,
-// is damaged, or has more blocks live than it had before. The reports go to
-// standard error. To free what the tests may leave, such as an arena pool, do so in
-// a function that wraps m.Run. The heap stays open.
+// If the tests fail, Check returns their code. Otherwise it returns 1 if the heap
+// has found any misuse, is damaged, or has more live blocks than before, and prints
+// the reports to standard error. If something outlives the tests on purpose, such
+// as an arena pool, pass a function that calls m.Run and then closes it. The heap
+// stays open.
 //
-// The heap keeps its own debug level, which OFFHEAP_DEBUG can raise. At
-// [debug.Full] and [debug.Guard], a leak's report says where its blocks came from.
-// At [debug.Sampled] and [debug.Guard], Check calls [debug.ReportCrashes].
+// The heap keeps its own debug level, so set OFFHEAP_DEBUG to find more. At
+// [debug.Full] and [debug.Guard], the report of a leak says where its blocks came
+// from. At [debug.Sampled] and [debug.Guard], Check calls [debug.ReportCrashes].
 func Check(h *offheap.Heap, run func() int) int {
 	reportCrashes(h)
 	before := liveIn(h)

@@ -18,12 +18,13 @@ import (
 	"github.com/offheap/offheap/internal/sanitizer"
 )
 
-// NewHeap returns a heap that fails the test on any misuse that it finds, also one
-// whose error the code under test ignores. When the test ends, the heap is verified
+// NewHeap returns a heap that fails the test on any misuse that it finds, even if
+// the code under test ignores the error. When the test ends, the heap is verified
 // and closed, and a leak fails the test too.
 //
-// Its level is [debug.Full], or [debug.Guard] if OFFHEAP_DEBUG asks for that. Only
-// Guard finds a read after free, and there NewHeap calls [debug.ReportCrashes].
+// Its level is [debug.Full], which finds writes after free but not reads. To find
+// those too, run the tests with OFFHEAP_DEBUG=guard. NewHeap then uses
+// [debug.Guard], and calls [debug.ReportCrashes].
 func NewHeap(t testing.TB) *offheap.Heap {
 	t.Helper()
 	return NewHeapWithConfig(t, offheap.Config{})
@@ -71,12 +72,12 @@ func reportCrashes(h *offheap.Heap) {
 }
 
 // FailAlloc makes the nth allocation from now fail with [offheap.ErrExhausted],
-// counting from 1. Only that one fails, and it shows in Stats.Failed. Another call
-// replaces the plan, and an n of 0 cancels it.
+// counting from 1. Only that one fails, and it counts in Stats.Failed. Another call
+// replaces the pending failure, and an n of 0 cancels it.
 //
-// It counts every request for a block, also through a cache, pool, arena or
-// container, but not a Realloc that shrinks, which never fails. The heap must be at
-// [debug.Full] or [debug.Guard].
+// Every request for a block counts, including those through a cache, pool, arena or
+// container. A Realloc that shrinks does not, since it never fails. The heap must
+// be at [debug.Full] or [debug.Guard].
 func FailAlloc(t testing.TB, h *offheap.Heap, n int) {
 	t.Helper()
 	switch {

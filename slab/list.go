@@ -9,7 +9,8 @@ type List struct {
 	Len  int
 }
 
-// Push marks the block at addr free and puts it on top. Its header must be sound.
+// Push marks the block at addr free and puts it on top. Its header must be
+// undamaged.
 func (l *List) Push(k header.Key, addr uintptr) {
 	header.Of(addr).Release(k, l.Head)
 	l.Head = addr

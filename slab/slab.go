@@ -5,9 +5,9 @@ import "github.com/offheap/offheap/header"
 // MaxBlocks is the most blocks in one slab: a header's id has 16 bits.
 const MaxBlocks = 1 << 16
 
-// A Slab is a run of memory that holds blocks of one class. Blocks are carved,
-// which writes their headers, only when first needed, so a new slab touches no
-// memory.
+// A Slab is a range of memory that holds blocks of one class. Carving a block means
+// writing its header for the first time. That is done only when the block is first
+// needed, so a new slab touches no memory.
 //
 //	0 <= Free.Len <= carved <= blocks
 type Slab struct {
