@@ -296,8 +296,9 @@ func fillUntilRefused(t *testing.T, m anyMap[int, user], first int) (end int) {
 
 func TestMapCompactsBeforeItRefuses(t *testing.T) {
 	bothKinds(t, func(t *testing.T, kind kind) {
+		used, refill := int64(80), kind.pick(40, 32) // in percent
 		if kind == sorted && os.Getpagesize() != 4*kib {
-			t.Skip("leaves lie in slabs, and the room that one leaves may be of the wrong size for another")
+			used, refill = 90, 10 // leaves lie in slabs, and one cannot shrink unless a smaller size has room
 		}
 		for _, limit := range []int64{mib, int64(scaled(32 * mib))} {
 			h := newHeap(t, offheap.Config{Limit: limit, NoFallback: true, Debug: unchecked})
@@ -313,13 +314,28 @@ func TestMapCompactsBeforeItRefuses(t *testing.T) {
 			for i := 0; i < n; i += 2 {
 				m.Delete(i)
 			}
-			require.Less(t, h.Stats().LiveBytes, limit*8/10, "it packs its entries even though the heap has no block to spare")
-			require.Greater(t, fillUntilRefused(t, m, n)-n, int(kind.pick(40, 32))*n/100)
+			require.Less(t, h.Stats().LiveBytes, limit*used/100, "it packs its entries even though the heap has no block to spare")
+			require.Greater(t, fillUntilRefused(t, m, n)-n, int(refill)*n/100)
 			for i := 1; i < n; i += 2 {
 				require.EqualValues(t, i, got(m.Get(i)).ID)
 			}
 		}
 	})
+}
+
+// Where leaves lie in slabs, random deletes free no whole slab, so new leaves must take the sizes that are free.
+func TestFullSortedMapRefillsAfterRandomDeletes(t *testing.T) {
+	skipIfSlowAndAlone(t)
+	m := newMap[int, user](t, sorted, newHeap(t, offheap.Config{Limit: 8 * mib, NoFallback: true, Debug: unchecked}))
+	n := fillUntilRefused(t, m, 0)
+	order := rand.New(rand.NewPCG(1, 2)).Perm(n)
+	for _, i := range order[:n/2] {
+		m.Delete(i)
+	}
+	end := fillUntilRefused(t, m, n)
+	require.Greater(t, end-n, n/4)
+	require.Equal(t, end-n/2, m.Len())
+	require.NoError(t, m.Check())
 }
 
 func TestMapMemoryFollowsItsEntries(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/kv/internal/branch"
+	"github.com/offheap/offheap/slab"
 )
 
 // roomy returns the size of a leaf that needs so much, and will take further writes.
@@ -29,7 +30,10 @@ func (t *Tree) rebuild(p branch.Probe, e effort, w *Write, h, next *hold) error 
 	if !fitsOne && !fitsOld {
 		return t.split(p, e, d, need, h, next)
 	}
-	b, err := t.alloc(e.sizeFor(need), e.resort())
+	b, err := t.allocLeaf(e.sizeFor(need), e)
+	if e == adapting && len(d.records) > 1 && errors.Is(err, offheap.ErrExhausted) {
+		return t.split(p, e, d, need, h, next)
+	}
 	if e == squeezing && fitsOld && errors.Is(err, offheap.ErrExhausted) {
 		b, err = t.room.beginTransit(min(oldSize, 1<<offsetBits/2), err)
 	}
@@ -49,7 +53,7 @@ func (t *Tree) split(p branch.Probe, e effort, d *draft, need int, h, next *hold
 		if hasNewest := (d.newest < cut) == (i == 0); hasNewest {
 			size = e.sizeFor(need)
 		}
-		if blocks[i], err = t.alloc(size, e.resort()); err != nil {
+		if blocks[i], err = t.allocLeaf(size, e); err != nil {
 			if i == 1 {
 				t.free(blocks[0])
 			}
@@ -61,6 +65,16 @@ func (t *Tree) split(p branch.Probe, e effort, d *draft, need int, h, next *hold
 		Between: between(d.records[cut-1], d.records[cut]),
 	}, h, next)
 	return nil
+}
+
+// allocLeaf returns a block of the given size or, if e is adapting, of the least size above it that the heap has.
+func (t *Tree) allocLeaf(size int, e effort) (block, error) {
+	for ; ; size += page {
+		b, err := t.alloc(size, e.resort())
+		if e != adapting || size >= slab.MaxSize || !errors.Is(err, offheap.ErrExhausted) {
+			return b, err
+		}
+	}
 }
 
 // fill makes and counts a leaf, which must then be published.

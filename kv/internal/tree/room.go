@@ -10,6 +10,7 @@ import (
 	"github.com/offheap/offheap/internal/core"
 	"github.com/offheap/offheap/internal/mem"
 	"github.com/offheap/offheap/kv/internal/branch"
+	"github.com/offheap/offheap/kv/internal/supply"
 )
 
 // An effort says how hard a write tries for memory. All but the first need the room's lock, and make
@@ -20,11 +21,19 @@ const (
 	ordinary    effort = iota
 	squeezing          // a leaf that is no larger than the old one may go by way of the transit block
 	fallingBack        // to the Go heap, if the heap allows that
+	adapting           // to the sizes that the heap has: a leaf may take a larger block, or be split early
 	insisting          // a refusal counts as the heap's failure
 )
 
 func (e effort) resort() core.Resort {
-	return [...]core.Resort{ordinary: core.OffHeap, squeezing: core.OffHeap, fallingBack: core.Fallback, insisting: core.LastResort}[e]
+	switch e {
+	case fallingBack:
+		return core.Fallback
+	case insisting:
+		return core.LastResort
+	default:
+		return core.OffHeap
+	}
 }
 
 func (e effort) sizeFor(need int) int {
@@ -118,6 +127,8 @@ func (t *Tree) withRoom(try func(effort) error) (err error) {
 		case !refused(fallingBack):
 			return err
 		case packed(0):
+		case inSlabs && !supply.Refused(err) && !refused(adapting):
+			return err
 		case yields < maxYields && t.readersOwe():
 			yields++
 			runtime.Gosched()

@@ -44,10 +44,14 @@ const bookkeeping = 208
 
 func wholePages(n int) int { return mem.RoundUp(n, page) }
 
-// alloc returns a block of n bytes, which takes whole pages. So its memory can go back to the OS
-// whatever becomes of its neighbours.
+// inSlabs is set where the OS's pages are too large for a leaf to have its own. The room that a leaf
+// gives up then serves only another of the same size, until its whole slab is free.
+var inSlabs = os.Getpagesize() != page
+
+// alloc returns a block of n bytes. Unless inSlabs is set it takes whole pages, so its memory can go
+// back to the OS whatever becomes of its neighbours.
 func (t *Tree) alloc(n int, resort core.Resort) (block, error) {
-	memory, err := t.supply.AllocQuietly(wholePages(n), os.Getpagesize() == page, resort)
+	memory, err := t.supply.AllocQuietly(wholePages(n), !inSlabs, resort)
 	if err != nil {
 		return block{}, err
 	}

@@ -185,9 +185,6 @@ func TestRestoringAKeyThatIsThereNeedsNoMemory(t *testing.T) {
 
 // A sweep for each page that deletes free would make a call's time grow with the tree.
 func TestHeapThatStaysFullIsNotSwept(t *testing.T) {
-	if os.Getpagesize() != page {
-		t.Skip("leaves lie in slabs, where a smaller one may find no room")
-	}
 	f := newFixture(t, offheap.Must(offheap.NewHeap(offheap.Config{Limit: 4 << 20, NoFallback: true, Debug: debug.Config{Level: debug.Off}})))
 	rng, keys := rand.New(rand.NewPCG(3, 4)), []string(nil)
 	fill := func() {
@@ -203,7 +200,9 @@ func TestHeapThatStaysFullIsNotSwept(t *testing.T) {
 		if fill(); hand != string(f.room.hand) {
 			sweeps++
 		}
-		require.Zero(t, f.tally.sum().spare, "a write was refused while there were pages to spare")
+		if !inSlabs { // where a smaller leaf may find no room
+			require.Zero(t, f.tally.sum().spare, "a write was refused while there were pages to spare")
+		}
 	}
 	require.Greater(t, len(keys), full+100)
 	require.Less(t, sweeps, 10)
