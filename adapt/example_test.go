@@ -2,10 +2,12 @@ package adapt_test
 
 import (
 	"fmt"
+	"io"
 	"log"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
+	"os"
 
 	"github.com/offheap/offheap"
 	"github.com/offheap/offheap/adapt"
@@ -104,4 +106,29 @@ func ExampleWithArena() {
 	handler.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/", nil))
 	fmt.Println(w.Body)
 	// Output: GET took no Go memory for its reply
+}
+
+func ExampleParquetPool() {
+	h, err := offheap.NewHeap(offheap.Config{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer h.Close()
+
+	// Pass pool to a writer, as in parquet.ColumnPageBuffers(pool). It makes these calls.
+	pool := adapt.Parquet(h)
+	defer pool.FreeOutstanding() // for writers that were abandoned
+
+	pages := pool.GetBuffer()
+	defer pool.PutBuffer(pages)
+	if _, err := pages.Write([]byte("an encoded page")); err != nil {
+		log.Fatal(err)
+	}
+	if _, err := pages.Seek(0, io.SeekStart); err != nil {
+		log.Fatal(err)
+	}
+	if _, err := io.Copy(os.Stdout, pages); err != nil {
+		log.Fatal(err)
+	}
+	// Output: an encoded page
 }
