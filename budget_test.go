@@ -1,7 +1,9 @@
 package offheap
 
 import (
+	"io/fs"
 	"math"
+	"os"
 	"reflect"
 	"runtime"
 	rtdebug "runtime/debug"
@@ -12,6 +14,9 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/offheap/offheap/internal/cgroup"
+	"github.com/offheap/offheap/internal/clock"
 )
 
 // These tests change the process's memory limit, so none of them is parallel.
@@ -152,7 +157,12 @@ func TestBudgetTakesAndRestoresTheRuntimesLimit(t *testing.T) {
 
 func TestBudgetRefusesBadConfigs(t *testing.T) {
 	setRuntimeLimit(t, math.MaxInt64)
-	for _, cfg := range []BudgetConfig{{}, {Total: -1}, {Total: 1 << 30, Floor: -1}, {Total: 1 << 30, Floor: 1<<30 + 1}} {
+	for _, cfg := range []BudgetConfig{
+		{}, {Total: -1}, {Total: 1 << 30, Floor: -1}, {Total: 1 << 30, Floor: 1<<30 + 1},
+		{FromCgroup: true, Total: -1}, {FromCgroup: true, Floor: -1}, {FromCgroup: true, Total: 1 << 30, Floor: 1<<30 + 1},
+		{FromCgroup: true, CgroupShare: -0.1}, {FromCgroup: true, CgroupShare: 90}, {FromCgroup: true, CgroupShare: math.NaN()},
+		{Total: 1 << 30, CgroupShare: 0.5},
+	} {
 		_, err := StartBudget(cfg)
 		assert.ErrorIs(t, err, ErrSize, "%+v", cfg)
 		assert.EqualValues(t, int64(math.MaxInt64), runtimeLimit())
@@ -190,4 +200,162 @@ func TestACopyOfABudgetDoesNotDisturbTheNext(t *testing.T) {
 	next := startBudget(t, BudgetConfig{Total: 1 << 39})
 	stale.Stop()
 	requireBalanced(t, next)
+}
+
+// A fakeCgroup has whatever limit a test gives it.
+type fakeCgroup struct {
+	mu    sync.Mutex
+	limit int64
+	err   error
+	reads int
+}
+
+func (c *fakeCgroup) read() (int64, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.reads++
+	return c.limit, c.err
+}
+
+func (c *fakeCgroup) set(limit int64, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.limit, c.err = limit, err
+}
+
+func (c *fakeCgroup) start(t *testing.T, cfg BudgetConfig) *Budget {
+	t.Helper()
+	cfg.FromCgroup = true
+	b, err := startBudgetUnder(cfg, c.read)
+	require.NoError(t, err)
+	t.Cleanup(b.Stop)
+	return b
+}
+
+// pollByHand leaves b's readings to the test, so that a stale one cannot overtake them.
+func pollByHand(b *Budget) *Budget {
+	budgetMu.Lock()
+	defer budgetMu.Unlock()
+	b.poller.Stop()
+	b.poller = clock.System{}.NewAlarm(func() {})
+	return b
+}
+
+const tib int64 = 1 << 40
+
+func TestBudgetTakesItsTotalFromTheCgroup(t *testing.T) {
+	const none = math.MaxInt64
+	for _, c := range []struct {
+		cfg                      BudgetConfig
+		gomemlimit, cgroup, want int64
+	}{
+		{BudgetConfig{}, none, 10 * tib, 9 * tib},
+		{BudgetConfig{CgroupShare: 0.5}, none, 10 * tib, 5 * tib},
+		{BudgetConfig{CgroupShare: 1}, none, 10 * tib, 10 * tib},
+		{BudgetConfig{Total: 2 * tib}, tib, 10 * tib, 2 * tib},
+		{BudgetConfig{Total: 20 * tib}, none, 10 * tib, 9 * tib},
+		{BudgetConfig{Total: 20 * tib}, none, cgroup.NoLimit, 20 * tib},
+		{BudgetConfig{}, tib, 10 * tib, tib},
+		{BudgetConfig{}, 20 * tib, 10 * tib, 9 * tib},
+		{BudgetConfig{}, tib, cgroup.NoLimit, tib},
+	} {
+		setRuntimeLimit(t, c.gomemlimit)
+		b := (&fakeCgroup{limit: c.cgroup}).start(t, c.cfg)
+		assert.Equal(t, c.want, b.Total(), "%+v", c)
+		requireBalanced(t, b)
+		b.Stop()
+		assert.Equal(t, c.gomemlimit, runtimeLimit())
+	}
+}
+
+func TestBudgetFollowsTheCgroup(t *testing.T) {
+	setRuntimeLimit(t, math.MaxInt64)
+	c := &fakeCgroup{err: cgroup.ErrNotFound}
+	b := pollByHand(c.start(t, BudgetConfig{CgroupShare: 1}))
+	assert.Zero(t, b.Total())
+	pretendCommitted(t, tib)
+
+	for _, step := range []struct {
+		what  string
+		limit int64
+		err   error
+		want  int64
+	}{
+		{"appears", 8 * tib, nil, 8 * tib},
+		{"falls", 2 * tib, nil, 2 * tib},
+		{"is unreadable", 0, fs.ErrPermission, 2 * tib},
+		{"is hidden", 0, cgroup.ErrNotFound, 2 * tib},
+		{"rises", 16 * tib, nil, 16 * tib},
+		{"is lifted", cgroup.NoLimit, nil, 0},
+	} {
+		c.set(step.limit, step.err)
+		b.poll()
+		require.Equal(t, step.want, b.Total(), "the limit %s", step.what)
+		if step.want > 0 {
+			requireBalanced(t, b)
+		}
+	}
+	pretendCommitted(t, tib)
+	assert.False(t, b.exceeded())
+	assert.Never(t, func() bool { return runtimeLimit() != math.MaxInt64 }, 20*time.Millisecond, time.Millisecond)
+}
+
+func TestBudgetKeepsItsFloorWithinAShrunkenTotal(t *testing.T) {
+	setRuntimeLimit(t, math.MaxInt64)
+	pretendCommitted(t, 100*tib)
+	for floor, want := range map[int64]int64{0: tib, 2 * tib: 2 * tib, 15 * tib: 10 * tib} {
+		c := &fakeCgroup{limit: 20 * tib}
+		b := pollByHand(c.start(t, BudgetConfig{Floor: floor, CgroupShare: 1}))
+		before := runtimeLimit()
+		c.set(10*tib, nil)
+		b.poll()
+		assert.Equal(t, want, runtimeLimit())
+		c.set(20*tib, nil)
+		b.poll()
+		assert.Equal(t, before, runtimeLimit())
+		b.Stop()
+	}
+}
+
+func TestBudgetReadsTheCgroupUntilItStops(t *testing.T) {
+	setRuntimeLimit(t, math.MaxInt64)
+	synctest.Test(t, func(t *testing.T) {
+		c := &fakeCgroup{limit: tib}
+		b := c.start(t, BudgetConfig{CgroupShare: 1})
+		c.set(0, fs.ErrPermission)
+		time.Sleep(3 * cgroupPoll)
+		c.set(2*tib, nil)
+		time.Sleep(2 * cgroupPoll)
+		assert.Equal(t, 2*tib, b.Total())
+
+		b.Stop()
+		c.set(tib, nil)
+		b.poll() // one that had already begun
+		synctest.Wait()
+		c.mu.Lock()
+		c.reads = 0
+		c.mu.Unlock()
+		time.Sleep(3 * cgroupPoll)
+		assert.Zero(t, c.reads)
+		assert.EqualValues(t, int64(math.MaxInt64), runtimeLimit())
+	})
+}
+
+func TestBudgetDoesNotStartUnderAnUnreadableCgroup(t *testing.T) {
+	setRuntimeLimit(t, tib)
+	_, err := startBudgetUnder(BudgetConfig{FromCgroup: true}, (&fakeCgroup{err: fs.ErrPermission}).read)
+	require.ErrorIs(t, err, fs.ErrPermission)
+	assert.Equal(t, tib, runtimeLimit())
+	startBudget(t, BudgetConfig{})
+}
+
+func TestBudgetStartsUnderThisSystemsCgroup(t *testing.T) {
+	setRuntimeLimit(t, math.MaxInt64)
+	var want int64
+	if limit, err := cgroup.NewReader(os.DirFS("/")).Limit(); runtime.GOOS == "linux" && err == nil && limit != cgroup.NoLimit {
+		want = limit
+	}
+	b := startBudget(t, BudgetConfig{FromCgroup: true, CgroupShare: 1})
+	assert.Equal(t, want, b.Total())
+	assert.Equal(t, runtime.GOOS == "linux", b.cgroupLimit != nil)
 }
