@@ -4,6 +4,9 @@
 //	go vet -vettool="$(which offheapvet)" ./...
 //	go tool offheapvet ./...
 //
+// It exits with a status other than 0 if it finds anything. With -json it prints the
+// findings as JSON and, like go vet -json, exits with 0 unless it cannot load a package.
+//
 // The file docs/vet.md lists what it finds, and what it does not.
 package main
 

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"bytes"
+	"encoding/json"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -54,5 +56,19 @@ func TestEveryWayToRunIt(t *testing.T) {
 
 		out, err = exec.Command(way[0], append(way[1:], "./pool")...).CombinedOutput()
 		require.NoError(t, err, "%v: %s", way, out)
+
+		// With -json the findings are data, and the status says only whether the analysis ran.
+		out, err = exec.Command(way[0], append(way[1:], "-json", ".")...).Output()
+		require.NoError(t, err, "%v: %s", way, out)
+		var findings map[string]map[string][]struct{ Category, Posn, Message string }
+		for objects := json.NewDecoder(bytes.NewReader(out)); objects.More(); { // go vet prints one for each package
+			require.NoError(t, objects.Decode(&findings), "%v: %s", way, out)
+		}
+		found := findings["example.com/user"]["offheapvet"]
+		require.Len(t, found, 1, way)
+		require.Equal(t, "bad-free", found[0].Category)
+		require.Contains(t, found[0].Posn, "main.go:5:29")
+
+		require.Error(t, exec.Command(way[0], append(way[1:], "-json", "./missing")...).Run(), way)
 	}
 }
