@@ -37,22 +37,22 @@ type engine interface {
 }
 
 // Arrow returns an Arrow allocator that takes its memory from h, and panics if h
-// refuses. Arrow's stream reader turns that into an error, but package compute
-// and a concurrent IPC writer allocate on goroutines of their own, where nobody
-// can recover. If h can refuse, use [ArrowAllocator.WithGoFallback] for those.
+// refuses. Arrow's stream reader turns that panic into an error. But package compute and
+// a concurrent IPC writer allocate on goroutines of their own, where a panic ends the
+// process. If h can refuse, use [ArrowAllocator.WithGoFallback] for those two.
 func Arrow(h *offheap.Heap) *ArrowAllocator { return &ArrowAllocator{heap: h, from: bridge.Heap(h)} }
 
-// ArrowOn is like [Arrow], and charges each buffer's size to a. A buffer that moves is
-// charged twice meanwhile. It never waits: if a has no room, it panics with an error that
-// wraps an [*offheap.LimitError]. Only an allocator of the same account can free its buffers.
+// ArrowOn is like [Arrow], but charges each buffer's size to a. While a buffer moves, both
+// copies are charged. It never waits: if a has no room, it panics with an error that wraps
+// an [*offheap.LimitError]. Only an allocator on the same account can free its buffers.
 func ArrowOn(a *offheap.Account) *ArrowAllocator {
 	from := bridge.Account(a)
 	return &ArrowAllocator{heap: bridge.Wrap(from.Heap()), from: from, account: from}
 }
 
 // WithGoFallback returns an allocator like a, which uses the Go heap when its heap or
-// account refuses any but an absurd size. Such buffers are the collector's, so no
-// limit of either bounds them. Each allocator can free the other's buffers.
+// account refuses. Those buffers count against no limit. It still panics on a size that
+// [offheap.ErrSize] rules out. The two allocators can free each other's buffers.
 func (a *ArrowAllocator) WithGoFallback() *ArrowAllocator {
 	lenient := *a
 	lenient.goFallback = true
@@ -74,14 +74,13 @@ func (a *ArrowAllocator) Allocate(size int) []byte {
 }
 
 // Reallocate returns a buffer of size bytes that starts with b's contents and is
-// zero after them. The result replaces b, which may be nil or foreign. It panics
-// as Allocate does, and b is then untouched.
+// zero after them. Use the result in place of b, which may be nil or from another
+// allocator. It panics as Allocate does, and b is then untouched.
 //
-// It resizes in place where it can. A large buffer that grows takes up to an eighth
-// more than it asked for, so that many small steps cost time linear in its size.
-// An account is not charged for that.
-// A buffer that a debug level watches moves at every step. One of the heap's that
-// shrinks and has nowhere to move stays where it is.
+// It resizes in place where it can, except for a buffer that a debug level is checking.
+// A large buffer that grows takes up to an eighth more than it asked for, so that growing
+// by many small steps is not slow. An account is not charged for that extra room.
+// Shrinking one of the heap's buffers works even when the heap is full.
 func (a *ArrowAllocator) Reallocate(size int, b []byte) []byte {
 	room := a.roomFor(size, b)
 	if mem.Addr(b)%arrowAlign == 0 {
@@ -162,6 +161,6 @@ func (a *ArrowAllocator) cut(b []byte, size int) []byte {
 	return b[:size:size]
 }
 
-// Free gives back the buffer that b is a prefix of. It ignores nil and foreign
-// slices.
+// Free gives back the buffer that starts where b does. It ignores nil, and slices that
+// did not come from the heap.
 func (a *ArrowAllocator) Free(b []byte) { release(a.heap, a.from, b) }

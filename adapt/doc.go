@@ -1,21 +1,31 @@
-// Package adapt puts a heap behind the interfaces that other libraries allocate
-// through. It imports neither Arrow nor gRPC: the adapters match their
-// interfaces by method set.
+// Package adapt lets other libraries take their buffers from an off-heap heap. Make an
+// adapter, and pass it where the library asks for an allocator or a buffer pool:
 //
-// Those interfaces cannot return errors, so each adapter has a rule for them.
+//	proxy := &httputil.ReverseProxy{BufferPool: adapt.ReverseProxy(h, 32<<10)}
+//	builder := array.NewRecordBuilder(adapt.Arrow(h), schema)
+//	writer := parquet.NewGenericWriter[Row](file, parquet.ColumnPageBuffers(adapt.Parquet(h)))
 //
-// Exhaustion. The heap's own fallback comes first. If the heap still refuses,
-// or is closed, [GRPCPool] and [ProxyPool] use the Go heap: their callers bound
-// the sizes, and a panic would take a connection or the process with it.
-// [ArrowAllocator] panics with the heap's error, because Arrow's sizes come from
-// data and the limit may be all that bounds them; [ArrowAllocator.WithGoFallback]
-// makes it use the Go heap too. The same holds when the account of [ArrowOn] refuses.
+// [GRPC] makes a pool for gRPC, and [WithArena] gives each HTTP request an arena. The
+// package imports none of Arrow, parquet-go and gRPC, so it adds no dependency.
 //
-// Foreign slices. The libraries hand back slices that came from elsewhere.
-// Those are left to the collector, and are not faults.
+// # When the heap is full
 //
-// Misuse. A second free, or a free of the middle of a block, is refused by the
-// heap, counted in its Stats.Faults and passed to its Config.OnFault. For a
-// block that fell back to the Go heap, either looks like a foreign slice: the
-// first is then harmless, and the second shows as a leak.
+// By default a full heap falls back to the Go heap, and the adapters carry on. A heap
+// refuses only if it has NoFallback or a FallbackLimit, or is closed. An account refuses
+// at its limit. What happens then depends on the adapter:
+//
+//   - [GRPCPool] and [ProxyPool] use the Go heap, since their callers limit the sizes.
+//   - [ParquetPool] makes the writer return the error.
+//   - [ArrowAllocator] panics with the error, since Arrow's sizes come from its input and
+//     nothing else may limit them. [ArrowAllocator.WithGoFallback] makes it use the Go heap.
+//
+// # When a library frees the wrong thing
+//
+// These libraries sometimes hand back a slice that did not come from the adapter. The
+// adapter ignores it, and leaves it to the collector.
+//
+// If a library frees a block twice, or frees the middle of one, the heap refuses, counts
+// it in Stats.Faults and calls Config.OnFault. Neither mistake is noticed on a block that
+// fell back to the Go heap. There a second free is harmless, and a free of the middle
+// shows as a leak.
 package adapt

@@ -25,20 +25,19 @@ const (
 // concurrent use. Install it with experimental.SetDefaultBufferPool, in init, and
 // also give each server the option experimental.BufferPool.
 //
-// It suits large messages in calls that run to completion. gRPC leaves some buffers
-// to the collector instead of putting them back, most of all when streams are
-// cancelled. A pool cannot tell when the last slice of such a buffer has gone, so it
-// can never safely free one. Three rules keep that from growing into a leak:
+// It helps a service whose messages are over 16 KiB and whose calls usually finish.
+// Smaller buffers, which include every frame read from the network, stay on the Go heap.
 //
-//   - Buffers of up to 16 KiB are pooled on the Go heap. They include every frame
-//     read from the network. Larger buffers, which hold whole messages, are off heap.
-//   - At most 64 MiB is out of the heap at once (see [GRPCPool.SetLimit]); further
-//     buffers are pooled on the Go heap too.
+// gRPC does not put every buffer back, above all when streams are cancelled. The pool
+// cannot tell whether such a buffer is still in use, so it cannot free it. Two limits
+// keep that loss small, and [GRPCPool.SetLimit] changes both:
+//
+//   - At most 64 MiB of buffers are off heap at once. Further ones are pooled on the Go heap.
 //   - Once a collection shows that gRPC has dropped a sixteenth of that limit, and at
-//     least 1 MiB, every buffer is pooled on the Go heap, as gRPC's own pool does.
+//     least 1 MiB, all new buffers are pooled on the Go heap, as gRPC's own pool does.
 //
-// A codec or interceptor must not use a buffer's bytes after freeing it, as with
-// any other pool.
+// As with any other pool, a codec or interceptor must not use a buffer's bytes after
+// freeing it.
 type GRPCPool struct {
 	heap   *offheap.Heap
 	onHeap goPool
@@ -73,8 +72,8 @@ func (p *GRPCPool) Get(length int) *[]byte {
 	return p.onHeap.get(length)
 }
 
-// Put gives back a buffer from Get, or a prefix of it. It accepts nil and foreign
-// slices.
+// Put gives back a buffer from Get, which may have been shortened. It also accepts nil,
+// and slices that came from elsewhere.
 func (p *GRPCPool) Put(buf *[]byte) {
 	if buf == nil {
 		return
@@ -93,16 +92,16 @@ func (p *GRPCPool) Put(buf *[]byte) {
 	_ = p.heap.Free(b) // the heap counts and reports a refusal
 }
 
-// SetLimit sets the most bytes that may be out of the heap at once, and so the
-// most that gRPC can lose. With 0 or less, every new buffer is on the Go heap.
+// SetLimit sets the most bytes of buffers that may be off heap at once, which is also
+// the most that gRPC can lose. With 0 or less, every new buffer is on the Go heap.
 func (p *GRPCPool) SetLimit(bytes int64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.limit = bytes
 }
 
-// Outstanding returns the bytes of the heap that gRPC has not put back. What
-// remains when no call is in progress has been dropped.
+// Outstanding returns the bytes of off-heap buffers that gRPC has not put back. When no
+// call is in progress, those are the buffers that it has dropped.
 func (p *GRPCPool) Outstanding() int64 {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -110,7 +109,7 @@ func (p *GRPCPool) Outstanding() int64 {
 }
 
 // FreeOutstanding frees every block that gRPC has not put back, so that the heap
-// can be closed. The caller vouches that none is in use: every server and client
+// can be closed. Call it only when none can be in use: after every server and client
 // connection that used the pool has stopped, and every handler has returned.
 func (p *GRPCPool) FreeOutstanding() {
 	p.mu.Lock()

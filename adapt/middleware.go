@@ -15,11 +15,12 @@ import (
 // called. The temporary files of a multipart form that next parses are removed
 // when it returns.
 //
-// To cap each request and have it wait for room, give the pool's arenas a Capacity and an
-// Account. A request then waits, holding no memory, until its whole Capacity can be charged,
-// and no other request can take that from it. It gets a 503 if its context ends first, after
-// the pool's MaxWait, or if the account has too many waiters. Set MaxWait: an HTTP/1 server
-// does not notice that a client has gone while the request's body is unread.
+// To limit each request's memory and make it wait for room, give the pool's arenas a
+// Capacity and an Account. A request then waits, holding no memory, until the account has
+// room for its whole Capacity, and keeps that room until it ends. It gets a 503 if its
+// context ends first, if it has waited for the pool's MaxWait, or if the account has too
+// many waiters. Always set MaxWait, because an HTTP/1 server does not notice that a client
+// has gone while the request's body is unread.
 //
 // Nothing in the arena may be used after next has returned. In particular:
 //

@@ -20,8 +20,8 @@ type ProxyPool struct {
 	size int
 }
 
-// ReverseProxy returns a pool of copy buffers of size bytes, taken from h. A size
-// of 0 means 32 KiB. It panics with [offheap.ErrSize] if size is negative or absurd.
+// ReverseProxy returns a pool of copy buffers of size bytes, taken from h. A size of 0
+// means 32 KiB. It panics with [offheap.ErrSize] if size is negative or impossibly large.
 func ReverseProxy(h *offheap.Heap, size int) *ProxyPool {
 	if size < 0 || size > mem.MaxSize {
 		panic(fmt.Errorf("adapt: proxy buffers of %d bytes: %w", size, offheap.ErrSize))
@@ -42,5 +42,5 @@ func (p *ProxyPool) Get() []byte {
 	return track(p.heap, b)
 }
 
-// Put gives back a buffer from Get. It ignores foreign slices.
+// Put gives back a buffer from Get. It ignores slices that did not come from the heap.
 func (p *ProxyPool) Put(b []byte) { release(p.heap, p.heap, b) }

@@ -75,14 +75,17 @@ var classMetrics = []metric[offheap.ClassStats]{
 		func(c *offheap.ClassStats) int64 { return c.Allocs }),
 }
 
-// NewCollector returns a collector of h's statistics, named offheap_*. A size
-// class appears, with its size in bytes as the label "size", once it is used.
-// Over 4 MiB there is one class for each power of two.
+// NewCollector returns a collector of h's statistics, named offheap_*.
 //
-// Accounts that have no parent appear as offheap_account_*, and so do their children, with the labels
-// "account" and "parent". Those with the same labels are summed. At each of the two levels the first
-// 100 names get series, which never end, and later ones are summed as "(other)". The refusals of an
-// account that opens and closes between two scrapes count only in its parent.
+// The heap rounds each request up to one of a fixed set of block sizes. Once a size has
+// been used, it appears in offheap_class_*, with its bytes as the label "size". Over
+// 4 MiB, there is one such label for each power of two.
+//
+// The top two levels of accounts appear in offheap_account_*, with the labels "account"
+// and "parent". Accounts with the same labels are summed. At each level, the first 100
+// pairs of labels get series, and keep them after their accounts close. Later accounts are
+// summed as "(other)". If an account opens and closes between two scrapes, its refusals
+// count only in its parent.
 //
 // To register several heaps, tell them apart with [prometheus.WrapRegistererWith].
 func NewCollector(h *offheap.Heap) prometheus.Collector {

@@ -15,9 +15,9 @@ import (
 //
 //	mux.Handle("/debug/offheap/", observe.Handler(h))
 //
-// A path that ends in "/profile" serves [WriteProfile], for go tool pprof, and
-// any other the page. The page runs no script and loads nothing else. It shows
-// function names, file paths and addresses, so guard it as you do net/http/pprof.
+// A path that ends in "/profile" serves [WriteProfile], for go tool pprof. Any other
+// path serves the page, which runs no script and loads nothing else. It shows function
+// names, file paths and addresses, so guard it as you do net/http/pprof.
 func Handler(h *offheap.Heap) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		header := w.Header()

@@ -18,11 +18,11 @@ const unknownSite = "[call site not recorded: needs debug level Sampled or highe
 
 // WriteProfile writes a profile of h's live blocks by call site, for go tool pprof.
 // Its sample types are inuse_objects and inuse_space, as in Go's heap profile, and
-// it holds its own symbols.
+// pprof can read it without the program's binary.
 //
-// At debug level Sampled the values are estimates, scaled to true sizes; at Full
-// and Guard they are exact. At Off no call sites are recorded, and the profile has
-// the totals under one frame that says so.
+// The heap records call sites only at a debug level. At Sampled the values are estimates,
+// and at Full and Guard they are exact. At Off the profile has only the totals, under one
+// frame that says so.
 func WriteProfile(w io.Writer, h *offheap.Heap) error {
 	b := newProfileBuilder()
 	if h.DebugLevel() == debug.Off {
