@@ -54,7 +54,7 @@ func TestItBehavesAsAFileOnDisk(t *testing.T) {
 		f.Close()
 		f = New(a) // on chunks that the last round left dirty
 		defer f.Close()
-		disk, err := os.CreateTemp("", "memfile")
+		disk, err := os.CreateTemp("", "memfile") //nolint:usetesting // Wine cannot remove a t.TempDir
 		require.NoError(t, err)
 		defer os.Remove(disk.Name())
 		defer disk.Close()
