@@ -52,8 +52,8 @@ func (h *Heap) Free(b []byte) error { return h.core.Free(b) }
 
 // Realloc resizes b's block to n bytes, and may move it. The result begins with as
 // many of b's bytes as fit, and is zero after them. On success, b must not be used
-// again. On error, b is untouched and still live. If b has capacity 0, Realloc
-// allocates, and if n is 0, it frees.
+// again. On error, b is untouched and still live, so keep it: the result may be nil.
+// If b has capacity 0, Realloc allocates, and if n is 0, it frees.
 //
 // A block that moves is aligned to only 16 bytes. An off-heap block of over 32 KiB
 // shrinks in place as long as it stays over that size, and grows in place if the

@@ -67,9 +67,10 @@
 // outlive the Cache, or move to another goroutine.
 //
 // An [offheap.Account] is charged for a container's spare capacity too, and for
-// both the old and the new block while one moves. A container never waits for room,
-// and only a call that fails counts among the account's refusals. The account's
-// GiveWay must not use a container that is allocating.
+// both the old and the new block while one moves. So a Buffer or a Vector may be
+// refused once it has half of the limit. A container never waits for room, and only
+// a call that fails counts among the account's refusals. The account's GiveWay must
+// not use a container that is allocating.
 //
 // On an arena, close a container, or stop using it, before the arena is reset. Only
 // a Buffer's Close is safe during or after the reset. A container on an arena
