@@ -69,9 +69,12 @@ type Budget struct {
 	follower, enforcer clock.Alarm
 	enforceMu          sync.Mutex // one collection at a time
 
-	cgroupLimit func() (int64, error) // nil unless a cgroup is followed
-	poller      clock.Alarm
+	cgroup limitReader // nil unless one is followed
+	poller clock.Alarm
 }
+
+// A limitReader is a [cgroup.Reader], or a test's stand-in for one.
+type limitReader interface{ Limit() (int64, error) }
 
 const (
 	// budgetSteps is the number of steps in a total. The limit is set two steps
@@ -109,12 +112,12 @@ func noteCommitted(delta int64) {
 // time, and nothing else should call [runtime/debug.SetMemoryLimit] while it does.
 func StartBudget(cfg BudgetConfig) (*Budget, error) {
 	if cfg.FromCgroup && runtime.GOOS == "linux" {
-		return startBudgetUnder(cfg, cgroup.NewReader(os.DirFS("/")).Limit)
+		return startBudgetUnder(cfg, cgroup.NewReader(os.DirFS("/")))
 	}
 	return startBudgetUnder(cfg, nil)
 }
 
-func startBudgetUnder(cfg BudgetConfig, cgroupLimit func() (int64, error)) (*Budget, error) {
+func startBudgetUnder(cfg BudgetConfig, group limitReader) (*Budget, error) {
 	budgetMu.Lock()
 	defer budgetMu.Unlock()
 	if runningBudget.Load() != nil {
@@ -125,12 +128,12 @@ func startBudgetUnder(cfg BudgetConfig, cgroupLimit func() (int64, error)) (*Bud
 	if err != nil {
 		return nil, err
 	}
-	b := &Budget{cfg: cfg, previous: previous, cgroupLimit: cgroupLimit}
+	b := &Budget{cfg: cfg, previous: previous, cgroup: group}
 	newAlarm := clock.System{}.NewAlarm
 	b.follower, b.enforcer, b.poller = newAlarm(b.follow), newAlarm(b.enforce), newAlarm(b.poll)
 	total := cfg.Total
-	if cgroupLimit != nil {
-		if limit, err := cgroupLimit(); err == nil {
+	if group != nil {
+		if limit, err := group.Limit(); err == nil {
 			total = cfg.totalUnder(limit)
 		} else if !errors.Is(err, cgroup.ErrNotFound) {
 			return nil, fmt.Errorf("offheap: reading the cgroup's memory limit: %w", err)
@@ -196,7 +199,7 @@ func (b *Budget) Stop() {
 
 // poll follows the cgroup's limit. A failed read changes nothing, since the limit may well still apply.
 func (b *Budget) poll() {
-	limit, err := b.cgroupLimit()
+	limit, err := b.cgroup.Limit()
 	budgetMu.Lock()
 	defer budgetMu.Unlock()
 	if runningBudget.Load() != b {

@@ -210,7 +210,7 @@ type fakeCgroup struct {
 	reads int
 }
 
-func (c *fakeCgroup) read() (int64, error) {
+func (c *fakeCgroup) Limit() (int64, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.reads++
@@ -226,7 +226,7 @@ func (c *fakeCgroup) set(limit int64, err error) {
 func (c *fakeCgroup) start(t *testing.T, cfg BudgetConfig) *Budget {
 	t.Helper()
 	cfg.FromCgroup = true
-	b, err := startBudgetUnder(cfg, c.read)
+	b, err := startBudgetUnder(cfg, c)
 	require.NoError(t, err)
 	t.Cleanup(b.Stop)
 	return b
@@ -343,7 +343,7 @@ func TestBudgetReadsTheCgroupUntilItStops(t *testing.T) {
 
 func TestBudgetDoesNotStartUnderAnUnreadableCgroup(t *testing.T) {
 	setRuntimeLimit(t, tib)
-	_, err := startBudgetUnder(BudgetConfig{FromCgroup: true}, (&fakeCgroup{err: fs.ErrPermission}).read)
+	_, err := startBudgetUnder(BudgetConfig{FromCgroup: true}, &fakeCgroup{err: fs.ErrPermission})
 	require.ErrorIs(t, err, fs.ErrPermission)
 	assert.Equal(t, tib, runtimeLimit())
 	startBudget(t, BudgetConfig{})
@@ -357,5 +357,5 @@ func TestBudgetStartsUnderThisSystemsCgroup(t *testing.T) {
 	}
 	b := startBudget(t, BudgetConfig{FromCgroup: true, CgroupShare: 1})
 	assert.Equal(t, want, b.Total())
-	assert.Equal(t, runtime.GOOS == "linux", b.cgroupLimit != nil)
+	assert.Equal(t, runtime.GOOS == "linux", b.cgroup != nil)
 }
