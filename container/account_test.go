@@ -1,7 +1,11 @@
 package container_test
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
+	"io"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -81,4 +85,26 @@ func TestAnArenasLimitErrorComesThrough(t *testing.T) {
 	b := container.NewBuffer(newArena(t, h, arena.Config{Account: newAccount(t, h, offheap.AccountConfig{Limit: 1 << 16})}))
 	defer b.Close()
 	require.ErrorAs(t, b.Grow(1<<17), new(*offheap.LimitError))
+}
+
+func TestReadFromMayFillAnAccountExactly(t *testing.T) {
+	const limit = 1 << 16
+	for _, level := range []debug.Level{debug.Off, debug.Full} {
+		data := make([]byte, limit+1)
+		for _, from := range []interface {
+			io.Reader
+			Len() int
+		}{bytes.NewReader(data[:limit]), bytes.NewBuffer(data[:limit]), strings.NewReader(string(data[:limit])), bytes.NewReader(data)} {
+			h := newHeap(t, offheap.Config{Debug: debug.Config{Level: level}})
+			a := newAccount(t, h, offheap.AccountConfig{Limit: limit})
+			b, extra := container.NewBuffer(a), from.Len()-limit
+			require.NoError(t, b.Grow(limit))
+			n, err := b.ReadFrom(from)
+			require.EqualValues(t, limit, n)
+			require.Equal(t, extra, from.Len(), "what does not fit stays in the reader")
+			require.Equal(t, extra > 0, errors.Is(err, offheap.ErrExhausted), err)
+			require.EqualValues(t, extra, a.Stats().Refusals)
+			require.NoError(t, b.Close())
+		}
+	}
 }

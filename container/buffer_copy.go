@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"sync"
 
 	"github.com/offheap/offheap"
@@ -26,6 +27,9 @@ var relays = sync.Pool{New: func() any { return new(relay) }}
 // ReadFrom appends what r gives until io.EOF, and returns the count. After an
 // error, what was read before it is in the Buffer. r must not change b, or keep
 // the slices it is given.
+//
+// Most readers report io.EOF only when asked for more, so a Buffer that is exactly full
+// and cannot grow returns an error. That does not happen with a reader from package bytes or strings.
 func (b *Buffer) ReadFrom(r io.Reader) (n int64, err error) {
 	b.undo = undoNothing
 	for err == nil {
@@ -37,11 +41,28 @@ func (b *Buffer) ReadFrom(r io.Reader) (n int64, err error) {
 		if n += int64(got); got > 0 && b.extent.views != nil {
 			b.endViewsAfterRead()
 		}
+		if err == nil && isDrained(r) {
+			err = io.EOF
+		}
 	}
 	if err == io.EOF { //nolint:errorlint // only EOF itself ends a Reader cleanly
 		return n, nil
 	}
 	return n, err
+}
+
+// isDrained reports whether r is known to be at its end. A Len method alone proves nothing,
+// since a reader of another type may have it by embedding.
+func isDrained(r io.Reader) bool {
+	switch r := r.(type) {
+	case *bytes.Reader:
+		return r.Len() == 0
+	case *bytes.Buffer:
+		return r.Len() == 0
+	case *strings.Reader:
+		return r.Len() == 0
+	}
+	return false
 }
 
 func (b *Buffer) readOnce(r io.Reader) (int, error) {
