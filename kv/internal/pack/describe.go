@@ -6,8 +6,6 @@ import (
 	"net/netip"
 	"reflect"
 	"time"
-
-	"github.com/offheap/offheap/internal/errs"
 )
 
 // basic gives the kinds of the types that have no parts.
@@ -63,7 +61,7 @@ func describe(t reflect.Type) (graph, error) {
 	}
 	g := reach(root)
 	if err := g.measure(); err != nil {
-		return nil, fmt.Errorf("%w: in %v, %w; put a pointer between them", errs.ErrPointers, t, err)
+		return nil, fmt.Errorf("%w: in %v, %w; put a pointer between them", unstorable{}, t, err)
 	}
 	return g, nil
 }

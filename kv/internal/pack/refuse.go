@@ -14,6 +14,12 @@ const (
 	skipOrEncode = `skip the field with the tag kv:"-", or declare ` + bothMethods + " on a type that holds it"
 )
 
+// unstorable matches ErrPointers, whose own text would be wrong for a type such as a mutex.
+type unstorable struct{}
+
+func (unstorable) Error() string { return "offheap: type cannot be stored off heap" }
+func (unstorable) Unwrap() error { return errs.ErrPointers }
+
 // A refusal says why part of a type cannot be packed.
 type refusal struct {
 	path        string // the selectors that lead to the part
@@ -33,9 +39,9 @@ func (r *refusal) under(selector string) *refusal {
 // in returns r as an error about the type root.
 func (r *refusal) in(root reflect.Type) error {
 	if r.path == "" && r.typ == root {
-		return fmt.Errorf("%w: %v %s; %s", errs.ErrPointers, root, r.why, r.wayOut)
+		return fmt.Errorf("%w: %v %s; %s", unstorable{}, root, r.why, r.wayOut)
 	}
-	return fmt.Errorf("%w: %v%s, of type %v, %s; %s", errs.ErrPointers, root, r.path, r.typ, r.why, r.wayOut)
+	return fmt.Errorf("%w: %v%s, of type %v, %s; %s", unstorable{}, root, r.path, r.typ, r.why, r.wayOut)
 }
 
 // forbidden refuses t if a copy of it would not mean the same. It does not look

@@ -23,6 +23,7 @@ type holder[T any] struct{ Field T }
 func assertRefusal(t *testing.T, err error, words ...string) {
 	t.Helper()
 	assert.ErrorIs(t, err, errs.ErrPointers)
+	assert.ErrorContains(t, err, "type cannot be stored off heap")
 	for _, w := range words {
 		assert.ErrorContains(t, err, w)
 	}
