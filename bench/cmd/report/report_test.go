@@ -86,6 +86,7 @@ func TestNoiseIsNeitherAWinNorALoss(t *testing.T) {
 		{[]int{100, 150, 150, 150, 150, 160}, "within noise, 1.00 to 1.60x", ""},
 		{[]int{50, 50, 50, 50, 50, 110}, "within noise, 0.50 to 1.10x", ""},
 		{[]int{50, 100, 100, 100, 100, 200}, "within noise, 0.50 to 2.00x", ""},
+		{[]int{40, 100, 100, 100, 100, 200}, "too noisy to tell", ""},
 		{[]int{99, 100, 100, 100, 100, 101}, "level", ""},
 		{[]int{101, 101, 101, 101, 101, 102}, "level", ""},
 		{[]int{140, 150, 160}, "1.50x faster", "heap"},

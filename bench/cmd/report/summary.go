@@ -40,7 +40,7 @@ var (
 		}
 		return cell
 	}}
-	againstPeer = comparison{"Against its usual peer", func(r *results, h highlight) string {
+	againstPeer = comparison{"Against the usual alternative", func(r *results, h highlight) string {
 		return compareByName(r, h.ours, h.peer)
 	}}
 	againstBest = comparison{"Against the best library", func(r *results, h highlight) string {
@@ -85,6 +85,9 @@ func (s summary) markdown(recorded map[string]*results) string {
 // negligible is the ratio below which two contenders are level.
 const negligible = 1.03
 
+// widestRange is how many times its low end a range may reach, and still tell a reader something.
+const widestRange = 4
+
 // compare says in words how ours did against rival. A loss is bold.
 func compare(r *results, ours series, rival string) string {
 	e, ok := r.ratio(ours.of(rival), ours)
@@ -98,6 +101,8 @@ func compare(r *results, ours series, rival string) string {
 		return ""
 	case e.rounds < fewestRounds:
 		return "too few rounds"
+	case e.allows(1) && e.high > widestRange*e.low:
+		return "too noisy to tell"
 	case e.allows(1) && !(isLevel(e.low) && isLevel(e.high)):
 		return fmt.Sprintf("within noise, %s to %sx", formatNumber(e.low), formatNumber(e.high))
 	case isLevel(e.center):
