@@ -27,7 +27,7 @@ var (
 	movesBlock     = rule{moves, result{Kind: block, Shape: full, Debt: owed, Vital: true}}
 	relocatesSlice = rule{moves | relocates, result{Kind: block, Vital: true}}
 	relocatesValue = rule{moves | relocates, result{Kind: typed, Vital: true}}
-	opens          = rule{reads, result{Alias: true, Shape: within}}
+	reveals        = rule{reads, result{Alias: true, Shape: within}}
 	shows          = rule{reads, result{Kind: view, Shape: within}}
 	changes        = rule{effect: reads | empties}
 )
@@ -69,16 +69,16 @@ var rules = byName(map[string]rule{
 	"offheap.String: Free":                        {effect: frees},
 	"offheap.Heap: Contains":                      {},
 	"offheap.Ptr: Get":                            {reads, result{Alias: true}},
-	"offheap.Slice: Get":                          opens,
+	"offheap.Slice: Get":                          reveals,
 	"offheap.Slice: Append":                       {reads, result{Alias: true, Kind: block, Debt: maybeOwed, Vital: true}},
 	"offheap.Slice: Truncate":                     {reads, result{Alias: true, Vital: true}},
-	"offheap.String: View":                        opens,
-	"offheap.Owned: Get":                          opens,
+	"offheap.String: View":                        reveals,
+	"offheap.Owned: Get":                          reveals,
 	"offheap.Owned: Close":                        {effect: closes},
-	"offheap.Shared: Get":                         opens,
+	"offheap.Shared: Get":                         reveals,
 	"offheap.Shared: Retain":                      {effect: reads | retains},
 	"offheap.Shared: Release":                     {effect: unrefs},
-	"offheap.SharedBuffer: Bytes":                 opens,
+	"offheap.SharedBuffer: Bytes":                 reveals,
 	"offheap.SharedBuffer: Retain":                {effect: reads | retains},
 	"offheap.SharedBuffer: Release":               {effect: unrefs},
 	"arena: New NewPool":                          makesArena,
@@ -116,7 +116,7 @@ var rules = byName(map[string]rule{
 	"kv: New NewMap NewSortedMap NewTypedCache":   {result: result{Kind: container, Debt: owed}},
 	"kv.Cache: All":                               {reads, result{Kind: view, Shape: holder, Lease: forCallback}},
 	"kv.Cache: Close":                             {effect: closes},
-	"kv: Key":                                     opens,
+	"kv: Key":                                     reveals,
 	"kv.Map: Replace":                             {effect: consumes},
 	"kv.Map: Close":                               {effect: closes},
 	"kv.SortedMap: Replace":                       {effect: consumes},
@@ -193,9 +193,9 @@ func libraryContract(fn *types.Func) *contract {
 
 	switch allocator := slices.IndexFunc(in, func(v *types.Var) bool { return isAllocator(v.Type()) }); {
 	case r.result.Alias, r.result.Kind == view:
-		c.Result.From = 1
+		c.Result.From = first
 	case r.result.Debt == maybeOwed, r.result.Kind == mark:
-		c.Result.From = 1 + allocator
+		c.Result.From.Input = 1 + allocator
 	}
 	return c
 }
@@ -248,7 +248,7 @@ func methodContract(fn *types.Func) *contract {
 	case returnsOnly(sig, isCopy):
 		c.Params[0] = reads
 	case slices.Contains([]string{"All", "Backward", "Keys", "Values"}, fn.Name()):
-		c.Params[0], c.Result = reads, result{Alias: true, From: 1, Shape: holder}
+		c.Params[0], c.Result = reads, result{Alias: true, From: first, Shape: holder}
 	default:
 		c.Params[0] = unknowable
 	}

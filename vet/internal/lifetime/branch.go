@@ -33,6 +33,7 @@ func (w *walker) branch(cond ast.Expr, stmt ast.Stmt, states []*state) (yes, no 
 		}
 	}
 
+	w.consultAll(states, cond)
 	t := w.testOf(cond)
 	values := make([]value, len(states))
 	var undecided []*state
@@ -52,6 +53,7 @@ func (w *walker) branch(cond ast.Expr, stmt ast.Stmt, states []*state) (yes, no 
 			yes = append(yes, s)
 		}
 	}
+	w.forgiveEmpty(cond, yes, no)
 	return w.merge(yes), w.merge(no)
 }
 
@@ -164,7 +166,7 @@ func (w *walker) learn(s *state, e ast.Expr, v value, t truth) bool {
 	if t == unknown || v.truth != unknown {
 		return t == unknown || t == v.truth
 	}
-	if root := variable(w.info, e); root != nil && !w.isShared(place{root: root}) {
+	if root := variable(w.info, e); root != nil && !w.isShared(root) {
 		known := s.values[place{root: root}]
 		// A slice that is not nil may still be empty, so only its zero is kept.
 		if t == zero || !isSequence(root.Type()) {
@@ -175,8 +177,17 @@ func (w *walker) learn(s *state, e ast.Expr, v value, t truth) bool {
 	if v.outcome != (outcome{}) {
 		w.settle(s, v.outcome, t)
 	}
-	if o := s.objects[v.object]; t == zero && v.refers() && o.born.happened() && o.param == 0 && !o.ended.happened() {
-		s.remove(v.object) // nil, or empty, so there is no block
+	if t != zero {
+		return true
+	}
+	// It is nil, or empty, so there is no block.
+	if o := s.objects[v.object]; v.refers() && v.shape.starts() {
+		s.void = s.void.with(o.origin)
+	}
+	for _, part := range s.held(v) {
+		if o := s.objects[part.object]; part.refers() && o.born.happened() && !o.origin.valid() && !o.ended.happened() {
+			s.remove(part.object)
+		}
 	}
 	return true
 }
@@ -198,6 +209,15 @@ func (w *walker) settle(s *state, out outcome, t truth) {
 		if t == nonzero && o.withOwner && o.ended.pos == out.emptied {
 			s.remove(i) // nothing may have changed
 		}
+		if o.batch == out.born && out.born.valid() && i != out.born {
+			if s.update(i, func(o *object) { o.debt = noDebt }); t == nonzero {
+				s.remove(i)
+			}
+		}
+	}
+	if t == nonzero && out.spoilt.valid() && !s.objects[out.spoilt].ended.happened() {
+		s.update(out.spoilt, func(o *object) { o.exposed = exposure{} })
+		w.end(s, out.spoilt, event{out.by.pos, "the failed " + out.by.name}, false)
 	}
 	if t == nonzero && out.born.valid() {
 		for p, v := range s.values {
@@ -229,6 +249,13 @@ func (w *walker) guess(stmt ast.Node, states, undecided []*state, canRecur bool)
 	if len(undecided) == 0 {
 		return
 	}
+	if canRecur {
+		for _, s := range undecided {
+			for i := range s.objects {
+				s.update(i, func(o *object) { o.mixed = false })
+			}
+		}
+	}
 	differs := unsettled(states)
 	if len(differs) == 0 && len(w.carried) == 0 && !w.frame.deferred || w.isInert(stmt, states, differs) {
 		return
@@ -245,9 +272,9 @@ func (w *walker) isInert(stmt ast.Node, states []*state, differs map[id]bool) bo
 	}
 	for _, v := range variablesIn(w.info, stmt) {
 		for _, s := range states {
-			for p, held := range s.values {
+			for _, held := range s.held(s.values[place{root: v}]) {
 				o, ok := s.objects[held.object]
-				if p.root == v && ok && (o.param == 0 || o.kind != block || o.ended.happened() || differs[held.object]) {
+				if ok && (o.born.happened() || o.kind != block || o.ended.happened() || differs[held.object]) {
 					return false
 				}
 			}

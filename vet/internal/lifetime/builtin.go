@@ -43,6 +43,11 @@ func (w *walker) builtin(s *state, name string, e *ast.CallExpr) value {
 		for _, arg := range e.Args {
 			last = w.store(s, arg)
 		}
+		if t := pointee(w.typeOf(e)); name == "new" && isRecord(t) && w.info.Types[e.Args[0]].IsType() {
+			made := s.newRecord(e.Lparen)
+			w.copyRecord(s, made.home, t, value{truth: zero})
+			return value{shape: onGoHeap, cause: e, truth: nonzero, home: made.home}
+		}
 		if name == "new" || last.truth != zero && is[*types.Slice](w.typeOf(e)) {
 			return value{shape: onGoHeap, cause: e}
 		}
@@ -56,8 +61,17 @@ func (w *walker) builtin(s *state, name string, e *ast.CallExpr) value {
 		if o := s.objects[v.object]; (name == "Slice" || name == "String") && v.refers() && o.size > 0 && w.constantInt(e.Args[1]) > o.size {
 			w.suspectOverflow(e, o)
 		}
+		if name != "Add" && v.shape.starts() {
+			return value{object: v.object}
+		} else if v.shape == onGoHeap {
+			return value{shape: onGoHeap, cause: v.cause}
+		}
 		return v.somewhereIn()
 	default:
+		if name == "delete" || name == "clear" {
+			w.mark(s, e.Args[0])
+			w.clears[nameOf(e.Args[0])] = true
+		}
 		for _, arg := range e.Args {
 			if is[*types.Pointer](w.typeOf(arg)) {
 				w.keep(s, w.eval(s, arg)) // a key, or a panic's value
@@ -71,17 +85,8 @@ func (w *walker) builtin(s *state, name string, e *ast.CallExpr) value {
 }
 
 func (w *walker) append(s *state, e *ast.CallExpr) (result value) {
-	base := w.read(s, e.Args[0])
-	switch {
-	case len(e.Args) == 1, base.shape == roomy, base.shape >= onGoHeap:
-		result = base
-		result.truth = unknown
-	case base.shape == full && base.refers():
-		result = value{object: base.object, shape: outgrown, cause: e}
-	case base.truth == zero && !base.object.valid() && !e.Ellipsis.IsValid():
-		result = value{shape: onGoHeap, cause: e}
-	default:
-		w.keep(s, base) // it may or may not fit
+	if result = w.read(s, e.Args[0]); len(e.Args) > 1 {
+		result = w.extended(s, result, e)
 	}
 	for _, arg := range e.Args[1:] {
 		if e.Ellipsis.IsValid() {
@@ -91,6 +96,21 @@ func (w *walker) append(s *state, e *ast.CallExpr) (result value) {
 		}
 	}
 	return result
+}
+
+// extended returns the value of e, which appends to base.
+func (w *walker) extended(s *state, base value, e *ast.CallExpr) value {
+	switch {
+	case base.shape == roomy, base.shape >= onGoHeap:
+		base.truth = unknown
+		return base
+	case base.shape == full && base.refers():
+		return value{object: base.object, shape: outgrown, cause: e}
+	case base.truth == zero && !base.object.valid() && !e.Ellipsis.IsValid():
+		return value{shape: onGoHeap, cause: e}
+	}
+	w.keep(s, base) // it may or may not fit
+	return value{}
 }
 
 // constantInt returns the value of e if it is an integer constant, and otherwise 0.

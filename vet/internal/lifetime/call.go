@@ -14,12 +14,15 @@ import (
 
 // A call is a call expression, with what is known of its callee.
 type call struct {
-	expr     *ast.CallExpr
-	callee   types.Object // nil for most function values
-	event    event
-	operands []ast.Expr // the receiver first
+	expr         *ast.CallExpr
+	callee       types.Object // nil for most function values
+	event        event
+	operands     []ast.Expr // the receiver first
+	embedded     []int      // the fields that lead from the first operand to the receiver
+	takesAddress bool       // the receiver is the address of what they lead to
 
 	contract *contract // nil if the callee may do anything
+	derived  bool      // the contract comes from the callee's body
 	opaque   bool      // it may change shared places
 	dropped  bool      // its first result is not kept
 }
@@ -37,7 +40,7 @@ func (c *call) effect(i int) effect {
 	if c.contract == nil {
 		return unknowable
 	}
-	if c.opaque && c.packs(i) {
+	if c.derived && c.packs(i) {
 		return unknowable // the contract is that of the slice, not of its elements
 	}
 	return c.contract.Params[min(i, len(c.contract.Params)-1)]
@@ -56,25 +59,26 @@ func (w *walker) resolve(e *ast.CallExpr, prefix string) *call {
 		return c
 	}
 	if prefix == "" && w.frame.deferred {
-		prefix = "the deferred "
+		prefix = theDeferred
 	}
 	c.event = event{e.Lparen, prefix + fn.Name()}
 	if sel, ok := ast.Unparen(e.Fun).(*ast.SelectorExpr); ok && w.info.Selections[sel] != nil {
 		selection := w.info.Selections[sel]
 		if selection.Kind() == types.MethodVal {
 			c.operands = append([]ast.Expr{sel.X}, e.Args...)
-		}
-		if len(selection.Index()) > 1 && !isHeap(fn.Signature().Recv().Type()) {
-			return c // the receiver is an embedded field, and not sel.X
+			c.embedded, c.takesAddress = selection.Index()[:len(selection.Index())-1], takesAddress(w.info, sel)
+		} else if len(selection.Index()) > 1 {
+			return c // the receiver is an embedded field of the first argument
 		}
 	}
 	if c.contract = libraryContract(fn.Origin()); c.contract == nil {
 		if c.contract = w.derivedContract(fn.Origin()); c.contract != nil {
+			c.derived, c.opaque = true, c.contract.Opaque
 			return c
 		}
 		c.contract = standardContract(fn)
 	}
-	c.opaque = c.contract == nil
+	c.opaque = c.contract == nil && !staysInStandardLibrary(fn)
 	return c
 }
 
@@ -106,33 +110,62 @@ func (w *walker) arguments(s *state, c *call) (args []value) {
 		if tuple, ok := w.typeOf(e).(*types.Tuple); ok {
 			return append(args, w.evalAll(s, []ast.Expr{e}, tuple.Len())...)
 		}
-		if c.effect(i)&ends != 0 || c.contract != nil && c.contract.Result.From == 1+i && !c.contract.Result.Alias {
+		if c.remembers(i) {
 			w.adopt(s, e)
 		}
-		if sel, ok := ast.Unparen(c.expr.Fun).(*ast.SelectorExpr); ok && e == sel.X && takesAddress(w.info, sel) {
+		switch {
+		case i == 0 && len(c.embedded) > 0:
+			args = append(args, w.embeddedReceiver(s, c))
+		case i == 0 && c.takesAddress:
 			args = append(args, w.address(s, e))
-		} else {
+		default:
 			args = append(args, w.eval(s, e))
 		}
 	}
 	return args
 }
 
+// remembers reports whether what c does with its ith argument matters afterwards.
+func (c *call) remembers(i int) bool {
+	if c.contract == nil {
+		return false
+	}
+	names := func(r result) bool { return r.From.Input == 1+i && (!r.Alias || r.From.Path != "") }
+	return c.effect(i)&(ends|spoils) != 0 || names(c.contract.Result) ||
+		slices.ContainsFunc(c.contract.Fields, func(f fieldEffect) bool { return f.Of.Input == 1+i && f.Effect&(ends|spoils) != 0 }) ||
+		slices.ContainsFunc(c.contract.Stores, func(st store) bool { return names(st.Value) })
+}
+
+// embeddedReceiver evaluates the receiver of a promoted method.
+func (w *walker) embeddedReceiver(s *state, c *call) value {
+	address, t := w.descend(s, c.operands[0], c.embedded)
+	if is[*types.Pointer](receiverOf(c.function())) && !is[*types.Pointer](t) {
+		return address
+	}
+	return w.fetch(s, address, t, c.operands[0])
+}
+
 // apply makes the call.
 func (w *walker) apply(s *state, c *call, args []value) []value {
-	if !w.printsAddress(c) {
-		for i, v := range args {
-			if c.effect(i)&(reads|ends) == reads {
-				w.use(s, v, c.operand(i))
-			}
+	w.consultByCall(s, c)
+	w.awaitByCall(s, c)
+	w.countByCall(s, c)
+	given := w.reached(s, c, args)
+	var from value
+	var deliveries []delivery
+	if c.contract != nil {
+		if r := c.contract.Result; r.From.valid() {
+			from = w.reach(s, c, args, r.From, r.FromKind)
 		}
+		deliveries = w.deliveries(s, c, args)
 	}
 	var out outcome
-	for i := range args {
-		w.give(s, c, args, i, &out)
-	}
+	w.giveAll(s, c, args, given, &out)
+	w.markByCall(s, c, args)
 	if c.opaque {
 		w.forgetShared(s)
+	} else if c.derived || c.contract == nil {
+		w.forgetVariables(s, func(v *types.Var) bool { return w.volatile[v] && w.isShared(v) })
 	}
 	s.dead = s.dead || w.neverReturns(c.callee)
 	fn := c.function()
@@ -148,7 +181,10 @@ func (w *walker) apply(s *state, c *call, args []value) []value {
 
 	results := make([]value, fn.Signature().Results().Len())
 	if c.contract != nil && len(results) > 0 {
-		results[0], out.born = w.result(s, c, args)
+		results[0], out.born = w.result(s, c, from, args)
+	}
+	if c.contract != nil {
+		w.deliver(s, c, deliveries, args, results, &out)
 	}
 	switch {
 	case makesError(fn):
@@ -163,27 +199,79 @@ func (w *walker) apply(s *state, c *call, args []value) []value {
 	return results
 }
 
-// give applies c to its ith argument, and adds to out what a failure would undo.
-func (w *walker) give(s *state, c *call, args []value, i int, out *outcome) {
-	v, e := args[i], c.effect(i)
-	switch {
-	case e&ends != 0:
-		if w.release(s, c, i, args) {
-			out.ended, out.how = v.object, e
+// giveAll applies c to all that it is given.
+func (w *walker) giveAll(s *state, c *call, args []value, given []argument, out *outcome) {
+	if !w.printsAddress(c) {
+		for _, a := range given {
+			if a.effect&(reads|ends) == reads {
+				w.use(s, a.value, a.expr)
+			}
 		}
+	}
+	if startsGoroutine(c.callee) {
+		w.exposeCaptured(s, c.expr, c.operands[len(c.operands)-1])
+	}
+	// A field may be freed before its struct is kept, and is then no longer the caller's to keep.
+	for _, a := range given {
+		if a.effect&ends != 0 {
+			w.giveUp(s, c, args, a, out)
+		}
+	}
+	for i, a := range given {
+		if i > 0 && isSyncMethod(c.callee, "Store", "LoadOrStore", "Swap") {
+			w.exposeByStore(s, a.value, &ast.IndexExpr{X: c.operand(0), Index: a.expr}, a.expr)
+		}
+		w.give(s, c, a, out)
+	}
+	for _, a := range given {
+		if a.effect&alters != 0 && !(c.function() != nil && isIn(c.callee.Pkg(), "sync")) {
+			w.forgetFields(s, a.value)
+		}
+	}
+	if isRetarget(c.callee) {
+		delete(s.values, place{root: variable(w.info, c.operand(0))})
+	}
+}
+
+// giveUp applies c to an argument that it ends, and adds to out what a failure would undo.
+func (w *walker) giveUp(s *state, c *call, args []value, a argument, out *outcome) {
+	if out.ended.valid() && a.effect&(consumes|moves) != 0 {
+		w.keepMemory(s, a.value) // a failure can be undone for only one
+	} else if w.release(s, c, a, args) && out.how&(consumes|moves) == 0 {
+		out.ended, out.how = a.object, a.effect
+	}
+}
+
+// give applies the rest of c's effects on a.
+func (w *walker) give(s *state, c *call, a argument, out *outcome) {
+	v, e := a.value, a.effect
+	if e&(shares|publishes|lodges) != 0 {
+		w.exposeByCall(s, c, a)
+	}
+	if o := s.objects[v.object]; e&finalizes != 0 && v.refers() {
+		if w.note(o.origin, o.kind, finalizes); o.born.happened() && o.kind <= typed {
+			w.suspectFinalizer(a.expr, o, c.event)
+		}
+	}
+	if o := s.objects[v.object]; e&spoils != 0 && v.refers() && v.shape.starts() && !o.ended.happened() && !o.inArena && !w.sortsErrors {
+		out.spoilt, out.by = v.object, c.event
+	}
+	switch {
 	case e&needsNil != 0:
-		s.dead = s.dead || !w.learn(s, c.operand(i), v, zero)
+		s.dead = s.dead || !w.learn(s, a.expr, v, zero)
 	case e&needsError != 0 && v.outcome != outcome{}:
 		w.settle(s, v.outcome, nonzero)
-	case e&(keeps|retains) != 0:
-		if i > 0 && isSyncMethod(c.callee, "Store", "LoadOrStore", "Swap") {
-			w.exposeByStore(s, v, c.operand(0), c.operand(i))
-		}
+	case e&retains != 0:
+		w.retain(s, v)
+	case e&opens != 0:
 		w.keep(s, v)
+	case e&keeps != 0 && e&ends == 0:
+		w.blur(s, v)
+		w.keepMemory(s, v)
 	default:
 		w.blur(s, v)
 	}
-	if e&empties != 0 && v.refers() && w.empty(s, v.object, c.event) {
+	if e&empties != 0 && v.refers() && w.empty(s, a, c.event) {
 		out.emptied = c.event.pos
 	}
 }
@@ -206,10 +294,18 @@ func (w *walker) printsAddress(c *call) bool {
 	})
 }
 
+// operandType returns the type of c's ith argument.
+func (w *walker) operandType(c *call, i int) types.Type {
+	if i == 0 && len(c.embedded) > 0 {
+		return receiverOf(c.function())
+	}
+	return w.typeOf(c.operand(i))
+}
+
 // allocatorOf returns the index of the allocator among c's arguments, or -1.
 func (w *walker) allocatorOf(c *call) int {
-	for i, e := range c.operands {
-		if isAllocator(w.typeOf(e)) && c.effect(i)&ends == 0 {
+	for i := range c.operands {
+		if isAllocator(w.operandType(c, i)) && c.effect(i)&ends == 0 {
 			return i
 		}
 	}
@@ -218,5 +314,5 @@ func (w *walker) allocatorOf(c *call) int {
 
 // passesArena reports whether c's ith argument is known to be an arena.
 func (w *walker) passesArena(s *state, c *call, args []value, i int) bool {
-	return i >= 0 && (isArena(w.typeOf(c.operand(i))) || args[i].refers() && s.objects[args[i].object].kind == arena)
+	return i >= 0 && (isArena(w.operandType(c, i)) || args[i].refers() && s.objects[args[i].object].kind == arena)
 }

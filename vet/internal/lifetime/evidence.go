@@ -75,9 +75,10 @@ func (w *walker) conclude() {
 	slices.SortStableFunc(w.suspects, func(a, b *suspect) int { return cmp.Compare(a.Pos, b.Pos) })
 	for _, s := range w.suspects {
 		unanimous := s.witnesses == w.visits[s.point] && !w.gaveUp
-		if (s.sure || unanimous) && !s.unproven && (!s.ifFreed.IsValid() || w.released[s.ifFreed]) && !w.reported[s.Pos] {
-			w.reported[s.Pos] = true
-			w.found = append(w.found, s.Diagnostic)
+		if (s.sure || unanimous) && !s.unproven && (!s.ifFreed.IsValid() || w.released[s.ifFreed]) {
+			w.report(s.Diagnostic)
 		}
 	}
+	w.reportStale()
+	w.keepOverwrites()
 }

@@ -2,57 +2,189 @@ package lifetime
 
 import (
 	"go/ast"
-	"go/token"
 	"go/types"
 	"slices"
-	"strings"
 
 	"golang.org/x/tools/go/types/typeutil"
+
+	"github.com/offheap/offheap/vet/internal/library"
 )
+
+// exposable returns the live objects that v refers to, or holds in a struct that
+// this function or its callee made.
+func (w *walker) exposable(s *state, v value) (objects []id) {
+	for i, part := range s.held(v) {
+		o, ok := s.objects[part.object]
+		if ok && part.shape != outgrown && !o.ended.happened() && (i == 0 || o.born.happened() || s.objects[v.home.of].kind == record) &&
+			(o.kind <= typed || o.kind == view && o.scope != nil && o.lease == forCallback || o.inArena || o.lease == forRequest) {
+			objects = append(objects, part.object)
+		}
+	}
+	return objects
+}
 
 // exposeByStore checks that v, the value of source, may be stored in target.
 func (w *walker) exposeByStore(s *state, v value, target, source ast.Expr) {
-	root, o := rootOf(w.info, target), s.objects[v.object]
-	if root == nil || !isBorrowed(v, o) {
+	root := rootOf(w.info, target)
+	if root == nil || w.reusesScratch(source) {
 		return
 	}
-	outlives := isGlobal(root) || o.lease == forCallback && !contains(o.scope, root.Pos())
-	if !outlives || w.isUndone(target) {
-		return
-	}
-	where := "is stored in "
-	if isGlobal(root) {
-		where += "the global "
-	}
-	w.expose(s, v, event{source.Pos(), where + root.Name()})
-}
-
-// exposeToGoroutine checks that stmt may give v, the value of e, to another goroutine.
-func (w *walker) exposeToGoroutine(s *state, v value, stmt ast.Stmt, e ast.Expr) {
-	o := s.objects[v.object]
-	if !isBorrowed(v, o) || w.waitsFor(stmt) {
-		return
-	}
-	if _, ok := stmt.(*ast.GoStmt); ok {
-		w.expose(s, v, event{stmt.Pos(), "is given to a goroutine"})
-	} else if o.lease == forCallback {
-		w.expose(s, v, event{e.Pos(), "is sent on a channel"})
+	// What is put straight in a field of the caller's is checked when the function returns.
+	isElement := has[*ast.IndexExpr](target) || v.shape == holder
+	for _, i := range w.exposable(s, v) {
+		if x, ok := w.storedUnder(s.objects[i], root, isElement && variable(w.info, target) == nil); ok && !w.isUndone(target) {
+			x.pos = source.Pos()
+			w.expose(s, i, x)
+		}
 	}
 }
 
-func isBorrowed(v value, o object) bool {
-	return v.shape != outgrown && !o.ended.happened() && (o.lease == forRequest || o.inArena || o.lease == forCallback && o.scope != nil)
+// storedUnder returns the exposure of o by a store under root, if root may outlast o.
+func (w *walker) storedUnder(o object, root *types.Var, isElement bool) (x exposure, outlasts bool) {
+	x = exposure{event: event{name: "is stored in " + root.Name()}, in: root}
+	switch {
+	case isGlobal(root):
+		x.name, x.how = "is stored in the global "+root.Name(), publishes
+		return x, true
+	case o.lease == forCallback:
+		return x, o.scope != nil && !contains(o.scope, root.Pos())
+	case o.lease == forRequest:
+		return x, w.outlastsRequest(root)
+	case root == w.sig.Recv():
+		x.how = lodges
+	}
+	isCallers := slices.Contains(inputs(w.sig), root) && !isRecord(root.Type()) && !is[*types.Array](root.Type())
+	return x, !w.isLocal(root) || isCallers && isElement
 }
 
-// expose suspects leased memory at once. Other memory of an arena is suspected
-// if the function goes on to end it.
-func (w *walker) expose(s *state, v value, how event) {
-	s.update(v.object, func(o *object) {
+// outlastsRequest reports whether v belongs to the server: it is from outside a
+// handler, or is a receiver that serves requests or is made for concurrent use.
+func (w *walker) outlastsRequest(v *types.Var) bool {
+	isHandler := hasParam(w.sig, "net/http.ResponseWriter") && hasParam(w.sig, "*net/http.Request")
+	if v != w.sig.Recv() {
+		isPerRequest := v.Parent() != nil && slices.ContainsFunc(v.Parent().Names(), func(name string) bool {
+			return v.Parent().Lookup(name).Type().String() == "*net/http.Request" && v.Parent().Lookup(name).(*types.Var).Kind() == types.ParamVar
+		})
+		return isHandler && !w.isLocal(v) && !isPerRequest
+	}
+	serves, _, _ := types.LookupFieldOrMethod(v.Type(), true, v.Pkg(), "ServeHTTP")
+	fields, _ := pointee(v.Type()).Underlying().(*types.Struct)
+	return isHandler || serves != nil || fields != nil && slices.ContainsFunc(slices.Collect(fields.Fields()), func(f *types.Var) bool {
+		return slices.Contains([]string{"sync.Mutex", "sync.RWMutex", "sync.Map"}, f.Type().String())
+	})
+}
+
+func hasParam(sig *types.Signature, typeName string) bool {
+	return slices.ContainsFunc(inputs(sig), func(v *types.Var) bool { return v.Type().String() == typeName })
+}
+
+// reusesScratch reports whether e is append(x[:0], ...), whose elements the next use drops.
+func (w *walker) reusesScratch(e ast.Expr) bool {
+	call, ok := e.(*ast.CallExpr)
+	if !ok || len(call.Args) < 2 || call.Ellipsis.IsValid() || types.ExprString(call.Fun) != "append" {
+		return false
+	}
+	slice, ok := call.Args[0].(*ast.SliceExpr)
+	return ok && slice.High != nil && w.constantTruth(slice.High) == zero
+}
+
+// exposeByCall accounts for a callee that stores a, or gives it to a goroutine.
+func (w *walker) exposeByCall(s *state, c *call, a argument) {
+	if a.effect&shares != 0 {
+		w.exposeOne(s, a.value, c.expr, event{a.expr.Pos(), "is given by " + c.callee.Name() + " to a goroutine"}, false)
+		return
+	}
+	for _, i := range w.exposable(s, a.value) {
+		x, outlasts := exposure{event: event{name: "is stored in a global"}, how: publishes}, true
+		if root := rootOf(w.info, c.operand(0)); a.effect&lodges != 0 && root != nil {
+			x, outlasts = w.storedUnder(s.objects[i], root, true)
+		} else if a.effect&lodges != 0 {
+			outlasts = false
+		}
+		if outlasts && i == a.object && !w.isUndoneByCall(c.expr, c.contract.Marks) {
+			x.event = event{a.expr.Pos(), x.name + " by " + c.callee.Name()}
+			w.expose(s, i, x)
+		}
+	}
+}
+
+const givenToGoroutine = "is given to a goroutine"
+
+// exposeToGoroutine checks that handover may give v, and all in it, to another goroutine.
+func (w *walker) exposeToGoroutine(s *state, v value, handover ast.Node, how event) {
+	w.exposeOne(s, v, handover, how, true)
+}
+
+func (w *walker) exposeOne(s *state, v value, handover ast.Node, how event, withFields bool) {
+	_, isSend := handover.(*ast.SendStmt)
+	for _, i := range w.exposable(s, v) {
+		switch o := s.objects[i]; {
+		case i != v.object && !withFields, w.waitsUnseen():
+		case o.lease != noLease && w.mayBeAwaited(handover):
+		case o.lease == forRequest && isSend && !w.sendsToServer(handover.(*ast.SendStmt)):
+		default:
+			w.expose(s, i, exposure{event: how, how: shares, by: handover})
+		}
+	}
+}
+
+func (w *walker) sendsToServer(stmt *ast.SendStmt) bool {
+	root := rootOf(w.info, stmt.Chan)
+	return root != nil && (isGlobal(root) || w.outlastsRequest(root))
+}
+
+// exposeCaptured checks the variables of fn, which handover runs in another goroutine.
+func (w *walker) exposeCaptured(s *state, handover ast.Node, fn ast.Expr) {
+	if definition, ok := w.definitions[variable(w.info, fn)].(*ast.FuncLit); ok {
+		fn = definition
+	}
+	if _, ok := ast.Unparen(fn).(*ast.FuncLit); !ok {
+		return
+	}
+	for _, v := range variablesIn(w.info, fn) {
+		held := s.values[place{root: v}]
+		w.exposeOne(s, held, handover, event{handover.Pos(), givenToGoroutine}, !s.objects[held.fields().of].origin.valid())
+	}
+}
+
+// expose suspects leased memory at once. Other memory is suspected if the function
+// goes on to end it.
+func (w *walker) expose(s *state, i id, how exposure) {
+	s.update(i, func(o *object) {
 		if o.exposed = how; o.lease != noLease {
 			w.suspectExposure(*o, event{})
-			o.exposed = event{}
+			o.exposed = exposure{}
 		}
 	})
+}
+
+// isUndoneByCall reports whether a call that may follow store, and is not to the same
+// function, may clear any of the named fields or globals.
+func (w *walker) isUndoneByCall(store ast.Expr, names []string) bool {
+	var same types.Object
+	if call, ok := store.(*ast.CallExpr); ok {
+		same = typeutil.Callee(w.info, call)
+	}
+	for n := range ast.Preorder(w.body) {
+		if assignment, ok := n.(*ast.AssignStmt); ok && same != nil && n.Pos() > store.Pos() && slices.Contains(names, nameOf(assignment.Lhs[0])) {
+			return true
+		}
+		call, ok := n.(*ast.CallExpr)
+		if !ok || call.Pos() <= store.Pos() && !w.isDeferred(call) {
+			continue
+		}
+		if from := w.removesFrom(call); same != nil && from != nil && slices.Contains(names, nameOf(from)) {
+			return true
+		}
+		if fn, ok := typeutil.Callee(w.info, call).(*types.Func); ok && fn != same && library.Name(fn) == "" {
+			derived := w.derivedContract(fn.Origin())
+			if derived == nil && fn.Pkg() == w.pass.Pkg && !types.IsInterface(receiverOf(fn)) ||
+				derived != nil && slices.ContainsFunc(derived.Clears, func(name string) bool { return slices.Contains(names, name) }) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // isUndone reports whether the function may take back what it stores in target.
@@ -69,12 +201,12 @@ func (w *walker) isUndone(target ast.Expr) bool {
 				}
 			}
 		case *ast.CallExpr:
-			if from := w.removesFrom(n); from != nil && from != target && rootOf(w.info, from) == root {
+			if from := w.removesFrom(n); from != nil && from.Pos() != target.Pos() && rootOf(w.info, from) == root {
 				return true
 			}
 		}
 	}
-	return false
+	return w.isUndoneByCall(target, []string{nameOf(target)})
 }
 
 // removesFrom returns the map or atomic that call may take a value out of, or nil.
@@ -97,35 +229,12 @@ func (w *walker) appendsTo(e, slice ast.Expr) bool {
 // isDeferred reports whether n lies in a defer statement or a closure.
 func (w *walker) isDeferred(n ast.Node) bool {
 	for outer := range ast.Preorder(w.body) {
-		if lit, ok := outer.(*ast.FuncLit); ok && contains(lit, n.Pos()) {
-			return true
+		switch outer.(type) {
+		case *ast.FuncLit, *ast.DeferStmt:
+			if contains(outer, n.Pos()) {
+				return true
+			}
 		}
 	}
 	return false
-}
-
-// waitsFor reports whether the function, or its caller, may wait for the goroutine
-// that stmt starts or sends to.
-func (w *walker) waitsFor(stmt ast.Stmt) (waits bool) {
-	for _, v := range slices.AppendSeq(inputs(w.sig), w.sig.Results().Variables()) {
-		if is[*types.Chan](v.Type()) || strings.HasSuffix(v.Type().String(), "Group") {
-			return true
-		}
-	}
-	ast.Inspect(w.body, func(n ast.Node) bool {
-		switch n := n.(type) {
-		case *ast.UnaryExpr:
-			waits = waits || n.Op == token.ARROW
-		case *ast.RangeStmt:
-			waits = waits || is[*types.Chan](w.typeOf(n.X))
-		case *ast.CallExpr:
-			if callee := typeutil.Callee(w.info, n); callee != nil {
-				name := strings.ToLower(callee.Name())
-				waits = waits || strings.Contains(name, "wait") || name == "join" && !isIn(callee.Pkg(), borrowers...)
-			}
-		}
-		_, isGo := n.(*ast.GoStmt)
-		return !isGo && n != ast.Node(stmt)
-	})
-	return waits
 }

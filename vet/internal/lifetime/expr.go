@@ -35,6 +35,9 @@ func (w *walker) eval(s *state, e ast.Expr) value {
 		if isSentinel(v) {
 			return value{truth: nonzero}
 		}
+		if isRecord(v.Type()) {
+			w.adopt(s, e)
+		}
 		return s.values[place{root: v}]
 	}
 	switch e := ast.Unparen(e).(type) {
@@ -47,14 +50,17 @@ func (w *walker) eval(s *state, e ast.Expr) value {
 	case *ast.SliceExpr:
 		return w.slice(s, e)
 	case *ast.IndexExpr:
-		w.read(s, e.X)
+		list := w.read(s, e.X)
 		if is[*types.Map](w.typeOf(e.X)) && !isString(w.typeOf(e.Index)) {
 			w.keep(s, w.eval(s, e.Index)) // a pointer is only compared
 		} else {
 			w.read(s, e.Index)
 		}
+		if list.shape == pieces {
+			return list.somewhereIn()
+		}
 	case *ast.StarExpr:
-		w.read(s, e.X)
+		return w.fetch(s, w.base(s, e.X), w.typeOf(e), e.X)
 	case *ast.TypeAssertExpr:
 		w.keep(s, w.eval(s, e.X))
 	case *ast.UnaryExpr:
@@ -86,21 +92,25 @@ func (w *walker) store(s *state, e ast.Expr) value {
 
 func (w *walker) selection(s *state, e *ast.SelectorExpr) value {
 	sel := w.info.Selections[e]
-	if sel == nil || sel.Kind() == types.MethodExpr {
+	switch {
+	case sel == nil || sel.Kind() == types.MethodExpr:
 		return value{}
-	}
-	v := w.eval(s, e.X)
-	if sel.Kind() == types.MethodVal || isHandle(sel.Recv()) {
-		w.keep(s, v)
+	case sel.Kind() == types.MethodVal || isHandle(sel.Recv()):
+		w.keep(s, w.base(s, e.X))
 		return value{}
+	case isBool(sel.Type()):
+		w.readsFlag = true
+		w.consult(s, e.Sel.Name)
+	case isPlain(sel.Type()) && !isBasic(sel.Type()):
+		w.consult(s, e.Sel.Name) // one of a set of states, perhaps
 	}
-	if kindOf(sel.Recv()) == block {
-		w.use(s, v, e.X)
-	}
-	if p, ok := w.placeOf(e); ok {
-		return s.values[p]
-	}
-	return value{}
+	address, t := w.descend(s, e.X, sel.Index())
+	return w.fetch(s, address, t, containerOf(e))
+}
+
+func isBasic(t types.Type) bool {
+	_, ok := types.Unalias(t).(*types.Basic)
+	return ok
 }
 
 func (w *walker) slice(s *state, e *ast.SliceExpr) value {
@@ -111,10 +121,12 @@ func (w *walker) slice(s *state, e *ast.SliceExpr) value {
 		v = w.eval(s, e.X)
 	}
 	low, _, most := w.eval(s, e.Low), w.eval(s, e.High), w.eval(s, e.Max)
-	v.truth = unknown
+	v.truth, v.home = unknown, place{}
 	switch {
 	case most.truth == zero:
 		return value{} // it has no first byte
+	case v.shape == holder:
+		return value{} // the element that was followed may be cut off
 	case !v.shape.starts():
 	case e.Low != nil && low.truth != zero:
 		v.shape, v.cause = interior, e
@@ -128,31 +140,39 @@ func (w *walker) slice(s *state, e *ast.SliceExpr) value {
 
 // address returns the value of &e.
 func (w *walker) address(s *state, e ast.Expr) value {
-	var base ast.Expr
 	switch e := ast.Unparen(e).(type) {
 	case *ast.CompositeLit:
-		if v := w.literal(s, e); v.shape == holder {
+		v := w.literal(s, e)
+		if v.shape == holder {
 			return v
 		}
-		return value{shape: onGoHeap, cause: e, truth: nonzero}
+		return value{shape: onGoHeap, cause: e, truth: nonzero, home: v.home}
 	case *ast.IndexExpr:
-		w.eval(s, e.Index)
-		base = e.X
-	case *ast.StarExpr:
-		base = e.X
-	case *ast.SelectorExpr:
-		if w.info.Selections[e] == nil {
-			return value{}
+		index := w.eval(s, e.Index)
+		if is[*types.Array](w.typeOf(e.X)) {
+			return w.address(s, e.X).somewhereIn()
 		}
-		base = e.X
-	default:
-		w.keep(s, w.eval(s, e))
-		return value{}
+		v := w.eval(s, e.X)
+		if index.truth == zero && v.shape.starts() && isPlain(w.typeOf(e)) {
+			return value{object: v.object}
+		} else if v.shape == onGoHeap {
+			return value{shape: onGoHeap, cause: v.cause}
+		}
+		return v.somewhereIn()
+	case *ast.StarExpr:
+		return w.base(s, e.X)
+	case *ast.SelectorExpr:
+		if sel := w.info.Selections[e]; sel != nil {
+			v, _ := w.descend(s, e.X, sel.Index())
+			return v
+		}
 	}
-	if t := w.typeOf(base); is[*types.Array](t) || is[*types.Struct](t) {
-		return w.address(s, base)
+	v := w.eval(s, e)
+	if isRecord(w.typeOf(e)) {
+		return value{home: v.home}
 	}
-	return w.eval(s, base).somewhereIn()
+	w.keep(s, v)
+	return value{}
 }
 
 func (w *walker) unary(s *state, e *ast.UnaryExpr) value {
@@ -164,7 +184,9 @@ func (w *walker) unary(s *state, e *ast.UnaryExpr) value {
 	case token.NOT:
 		return value{truth: v.truth.not()}
 	case token.ARROW:
-		w.forgetShared(s)
+		if w.forgetShared(s); !w.timeouts[e] {
+			w.await(s)
+		}
 	}
 	return value{}
 }
@@ -183,7 +205,9 @@ func (w *walker) binary(s *state, e *ast.BinaryExpr) {
 }
 
 func (w *walker) literal(s *state, e *ast.CompositeLit) (result value) {
-	if t := w.typeOf(e); is[*types.Slice](t) && len(e.Elts) > 0 {
+	if t := pointee(w.typeOf(e)); isRecord(t) {
+		return w.recordLiteral(s, e, t)
+	} else if is[*types.Slice](t) && len(e.Elts) > 0 {
 		result = value{shape: onGoHeap, cause: e}
 	} else if isHandle(t) && len(e.Elts) == 0 {
 		result = value{truth: zero}
@@ -200,13 +224,21 @@ func (w *walker) literal(s *state, e *ast.CompositeLit) (result value) {
 	return result
 }
 
-// holding returns the value of a slice or struct once it has the given element.
-// Only borrowed memory is worth following there.
+// holding returns the value of a slice or map once it has the given element. Only
+// one object is followed there, and only if it is known to be off heap.
 func holding(s *state, whole, element value) value {
-	if o := s.objects[element.object]; element.shape != outgrown && (o.lease != noLease || o.inArena) {
-		return value{object: element.object, shape: holder}
+	var chosen id
+	for _, v := range s.held(element) {
+		o := s.objects[v.object]
+		isOffHeap := o.lease != noLease || o.born.happened() && (o.kind <= typed || o.inArena) || o.origin.isArgument() && v == element
+		if v.shape != outgrown && isOffHeap && !o.ended.happened() && v.object.pos > chosen.pos {
+			chosen = v.object
+		}
 	}
-	return whole
+	if !chosen.valid() {
+		return whole
+	}
+	return value{object: chosen, shape: holder}
 }
 
 // capture accounts for a closure that may run at any time, or never.
@@ -214,6 +246,7 @@ func (w *walker) capture(s *state, lit *ast.FuncLit) {
 	for _, v := range variablesIn(w.info, lit) {
 		if !contains(lit, v.Pos()) {
 			w.captured[v] = true
+			w.opaque = true
 			held := s.values[place{root: v}]
 			w.touch(s, held)
 			w.keep(s, held)

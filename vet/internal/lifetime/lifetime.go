@@ -5,6 +5,10 @@
 // container or a view. States that agree on the objects are merged, so their
 // number grows only with branches that allocate or release.
 //
+// A state knows the fields of structs as it knows variables. A field that is read
+// before it is assigned gets an object that stands for whatever it holds, and loses
+// it again unless something happens to that object.
+//
 // A call acts through the callee's contract. The library's contracts are listed by
 // hand. The others come from walking the callee, and cross packages as facts.
 //
@@ -50,6 +54,12 @@ type checker struct {
 	unwalked  map[*types.Func]*ast.FuncDecl
 	contracts map[*types.Func]*contract
 
+	leaves map[types.Type][]leaf
+
+	histories  map[*types.Var]history
+	overwrites []overwrite
+	prepared   map[*types.Func]bool // some caller empties a field before the function fills it
+
 	found    []analysis.Diagnostic
 	reported map[token.Pos]bool
 }
@@ -58,14 +68,24 @@ func run(pass *analysis.Pass) (any, error) {
 	c := &checker{
 		pass: pass, info: pass.TypesInfo, flow: pass.ResultOf[ctrlflow.Analyzer].(*ctrlflow.CFGs),
 		unwalked: map[*types.Func]*ast.FuncDecl{}, contracts: map[*types.Func]*contract{}, reported: map[token.Pos]bool{},
+		leaves: map[types.Type][]leaf{}, histories: map[*types.Var]history{}, prepared: map[*types.Func]bool{},
 	}
 	if pass.ResultOf[library.Reach].(bool) {
 		c.checkFunctions()
 		c.checkLiterals()
+		c.reportOverwrites()
 	} else if isMain(pass.Module) {
 		c.checkFunctions() // for their contracts
 	}
 	return c.found, nil
+}
+
+// report adds a finding, unless its position has one.
+func (c *checker) report(d analysis.Diagnostic) {
+	if !c.reported[d.Pos] {
+		c.reported[d.Pos] = true
+		c.found = append(c.found, d)
+	}
 }
 
 // isMain reports whether m is a module that the user is working on.

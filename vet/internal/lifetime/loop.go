@@ -71,6 +71,11 @@ func (w *walker) rangeLoop(t *target, stmt *ast.RangeStmt, states []*state) []*s
 	operand := place{root: types.NewVar(stmt.Pos(), nil, "", nil)}
 	states = w.each(stmt.X, states, func(s *state) { s.set(operand, w.eval(s, stmt.X)) })
 	return w.loop(t, states, func(states []*state) (again, done []*state) {
+		if is[*types.Chan](w.typeOf(stmt.X)) {
+			for _, s := range states {
+				w.await(s)
+			}
+		}
 		w.guess(stmt, states, states, true)
 		done = cloneAll(states)
 		return w.each(stmt, states, func(s *state) { w.nextElement(s, stmt, s.values[operand]) }), done
@@ -84,7 +89,7 @@ func (w *walker) nextElement(s *state, stmt *ast.RangeStmt, operand value) {
 	switch {
 	case isIterator && !operand.object.valid(), is[*types.Chan](t):
 		w.forgetShared(s)
-	case !isIterator && (stmt.Value != nil || isString(t)):
+	case !isIterator && (stmt.Value != nil || isString(t)), operand.shape == pieces && isIterator:
 		w.use(s, operand, stmt.X)
 	}
 	for _, e := range []ast.Expr{stmt.Key, stmt.Value} {
@@ -96,6 +101,9 @@ func (w *walker) nextElement(s *state, stmt *ast.RangeStmt, operand value) {
 		if o := s.objects[operand.object]; isIterator && o.kind == view && is[*types.Slice](w.typeOf(e)) && stmt.Tok == token.DEFINE {
 			element := object{kind: view, owner: o.owner, lease: o.lease, scope: stmt, born: o.born}
 			v = value{object: s.add(e.Pos(), element), shape: within}
+		}
+		if operand.shape == pieces && isSequence(w.typeOf(e)) {
+			v = operand.somewhereIn()
 		}
 		w.assign(s, e, v)
 	}

@@ -7,6 +7,8 @@ import (
 	"go/token"
 	"go/types"
 	"strings"
+
+	"golang.org/x/tools/go/analysis"
 )
 
 // A loss is how the last reference to an object went.
@@ -87,13 +89,17 @@ func remedy(o object) string {
 	return "copy what is needed first, or move that call after the last use"
 }
 
-// suspectReturn is for a function whose ith result, o, has ended.
-func (w *walker) suspectReturn(at ast.Node, i int, o object) {
+// suspectReturn is for a function whose ith result is o, or holds it, when o has ended.
+func (w *walker) suspectReturn(at ast.Node, i int, o object, holds bool) {
 	pos, name := at.Pos(), cmp.Or(w.sig.Results().At(i).Name(), o.name, "the result")
 	if stmt, ok := at.(*ast.ReturnStmt); ok && len(stmt.Results) == w.sig.Results().Len() {
 		pos, name = stmt.Results[i].Pos(), types.ExprString(stmt.Results[i])
 	}
-	w.witness(pos, !o.doubted, "use", fmt.Sprintf("%s is returned, but is not valid after %s; return a copy, or leave the release to the caller", name, w.when(o.ended)))
+	what := "is"
+	if holds {
+		what = "holds memory that is"
+	}
+	w.witness(pos, !o.doubted, "use", fmt.Sprintf("%s is returned, but %s not valid after %s; return a copy, or leave the release to the caller", name, what, w.when(o.ended)))
 }
 
 func (w *walker) suspectSecondFree(e ast.Expr, o object, by event) {
@@ -133,17 +139,51 @@ func (w *walker) suspectExposure(o object, ended event) {
 	case forRequest:
 		what, until = "request-arena memory", "the handler returns"
 	default:
-		until = w.when(ended)
+		if until = w.when(ended); !o.inArena {
+			what = "off-heap memory"
+		}
+	}
+	if o.born.happened() {
+		what += " from " + w.when(o.born)
 	}
 	fix := "use a copy"
 	if strings.HasSuffix(o.exposed.name, "goroutine") {
 		fix = "give it a copy, or wait for it"
 	}
-	w.witness(o.exposed.pos, !o.doubted, "escape", fmt.Sprintf("%s, %s from %s, %s but is valid only until %s; %s",
-		cmp.Or(o.name, "this"), what, w.when(o.born), o.exposed.name, until, fix))
+	w.witness(o.exposed.pos, !o.doubted, "escape", fmt.Sprintf("%s, %s, %s but is valid only until %s; %s",
+		cmp.Or(strings.TrimPrefix(o.name, "in "), "this"), what, o.exposed.name, until, fix))
 }
 
 func (w *walker) suspectOverflow(e *ast.CallExpr, o object) {
 	w.witness(e.Pos(), !o.doubted, "overflow", fmt.Sprintf("%s has length %d, but %s gave only %d bytes; allocate more, or shorten it",
 		types.ExprString(e), w.constantInt(e.Args[1]), w.when(o.born), o.size))
+}
+
+// suspectMixedFree is for what a wrapper may have taken from the Go heap.
+func (w *walker) suspectMixedFree(e ast.Expr, o object, by event) {
+	w.witness(e.Pos(), false, "bad-free", fmt.Sprintf("%s is given %s, which %s takes from the Go heap on some paths; free it only if it is a block",
+		by.name, types.ExprString(e), w.when(o.born)))
+}
+
+func (w *walker) suspectStaleMark(e ast.Expr, o object, by event) {
+	w.witness(e.Pos(), !o.doubted, "double-free", fmt.Sprintf("%s is given %s, which is stale after %s; take a new mark for each release",
+		by.name, types.ExprString(e), w.when(o.ended)))
+}
+
+func (w *walker) suspectFinalizer(e ast.Expr, o object, by event) {
+	w.witness(e.Pos(), !o.doubted, "finalizer", fmt.Sprintf("%s is given %s, which is off heap, from %s, and that ends the program; give it a Go value that holds the block",
+		by.name, types.ExprString(e), w.when(o.born)))
+}
+
+func (w *walker) overwriteMessage(target ast.Expr) analysis.Diagnostic {
+	return analysis.Diagnostic{Pos: target.Pos(), Category: "leak",
+		Message: types.ExprString(target) + " gets a new block, but the one that it holds is not freed; free that first"}
+}
+
+// staleMessage is for the block o, which is still in the field that it came from when the function leaves.
+func (w *walker) staleMessage(o object, field origin, at ast.Node) analysis.Diagnostic {
+	name := inputs(w.sig)[field.Input-1].Name() + strings.ReplaceAll(field.Path, "/", "")
+	return analysis.Diagnostic{Pos: o.ended.pos, Category: "escape", Message: fmt.Sprintf(
+		"%s frees the block in %s, which still holds it on a path that returns at line %d; free it only once it is replaced, or set the field to nil",
+		o.ended.name, name, w.line(at.End()-1))}
 }

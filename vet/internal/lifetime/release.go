@@ -2,15 +2,17 @@ package lifetime
 
 import "go/ast"
 
-// release applies c to its ith argument, which it ends, and reports whether that
+// release applies c to an argument that it ends, and reports whether that
 // ended an object.
-func (w *walker) release(s *state, c *call, i int, args []value) bool {
-	v, e, how := args[i], c.operand(i), c.effect(i)
+func (w *walker) release(s *state, c *call, a argument, args []value) bool {
+	v, e, how := a.value, a.expr, a.effect
 	o := s.objects[v.object]
 	allocator := w.allocatorOf(c)
 	toArena := w.passesArena(s, c, args, allocator)
 	w.touch(s, v)
 	switch {
+	case how&lenient != 0 && !v.refers(), how&optional != 0 && !o.inField:
+		w.keepMemory(s, v)
 	case how&(closes|unrefs) == 0 && v.cause != nil && v.shape >= interior:
 		w.suspectBadFree(e, v, c.event)
 		w.keep(s, value{object: v.object})
@@ -25,12 +27,24 @@ func (w *walker) release(s *state, c *call, i int, args []value) bool {
 		w.keep(s, v) // the call is refused
 	case !v.shape.starts():
 		w.keep(s, v)
+	case how&unrefs != 0 && o.origin.valid() && !o.unrefd:
+		s.update(v.object, func(o *object) { o.unrefd = true })
 	case how&unrefs != 0 && o.debt == noDebt:
+		w.raises = w.raises || o.unrefd
 		w.keep(s, v) // there may be other references
 	case how&(closes|unrefs) == 0 && o.kind != arena && (toArena || o.inArena):
 		w.keep(s, v) // it stays allocated
 	default:
+		if o.mixed && how&(lenient|closes|unrefs) == 0 {
+			w.suspectMixedFree(e, o, c.event)
+		}
 		w.released[v.object.pos] = true
+		via := rootOf(w.info, operandOfAddress(e))
+		s.update(v.object, func(o *object) {
+			if o.endedBy, o.endedVia = how, via; via != nil && via == o.exposed.in {
+				o.exposed = exposure{} // it is freed through where it is stored
+			}
+		})
 		w.end(s, v.object, c.event, false)
 		return true
 	}
@@ -55,7 +69,7 @@ func (w *walker) end(s *state, i id, by event, withOwner bool) {
 		}
 		// A container on an arena may be empty, and is then as good as new.
 		if !o.ended.happened() && (!withOwner || o.kind != container) {
-			o.ended, o.withOwner = by, withOwner
+			o.ended, o.withOwner, o.exposed = by, withOwner, exposure{}
 		}
 	})
 	w.endOwned(s, i, by)
@@ -73,12 +87,20 @@ func (w *walker) endOwned(s *state, owner id, by event) (found bool) {
 }
 
 // empty ends what an arena, a mark or a container owns, and reports whether there was any.
-func (w *walker) empty(s *state, i id, by event) bool {
-	s.update(i, func(o *object) { o.emptied, o.top = true, id{} })
-	if o := s.objects[i]; o.kind == mark {
+func (w *walker) empty(s *state, a argument, by event) bool {
+	if o := s.objects[a.object]; o.kind == mark {
+		if o.ended.happened() {
+			w.suspectStaleMark(a.expr, o, by)
+		}
 		s.rewind(o.owner)
 	}
-	return w.endOwned(s, i, by)
+	found := w.endOwned(s, a.object, by)
+	s.update(a.object, func(o *object) {
+		if o.emptied, o.top = true, (id{}); o.kind == mark && o.born.happened() {
+			o.ended = by
+		}
+	})
+	return found
 }
 
 // rewind makes to, which is a mark or the arena itself, the owner of what the arena

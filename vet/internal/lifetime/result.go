@@ -10,10 +10,11 @@ import (
 	"github.com/offheap/offheap/vet/internal/library"
 )
 
-// result returns c's first result, and the object that it makes, if any.
-func (w *walker) result(s *state, c *call, args []value) (v value, born id) {
+// result returns c's first result, and the object that it makes, if any. From is
+// the value that the contract derives it from.
+func (w *walker) result(s *state, c *call, from value, args []value) (v value, born id) {
 	r := c.contract.Result
-	if r.Vital && w.reallocatesToZero(c) || c.dropped && w.expectsPanic || r.From > 0 && c.packs(r.From-1) {
+	if r.Vital && w.reallocatesToZero(c) || c.dropped && w.expectsPanic || r.From.valid() && c.packs(r.From.Input-1) {
 		return value{}, id{}
 	}
 	if r.Vital && c.dropped {
@@ -26,17 +27,15 @@ func (w *walker) result(s *state, c *call, args []value) (v value, born id) {
 			return args[i], id{}
 		}
 	}
-	if r.Alias {
-		from := args[r.From-1]
-		if r.Kind == noKind || from.truth != zero {
-			return alias(from, r.Shape), id{}
-		}
-		r.From = 1 + w.allocatorOf(c) // the first Append allocates
+	if i := w.allocatorOf(c); r.Alias && r.Kind != noKind && from.truth == zero && i >= 0 {
+		r.Alias, r.From, from = false, origin{Input: 1 + i}, args[i] // the first Append allocates
 	}
-	if r.Kind == noKind || r.Kind <= typed && w.allocatesNothing(c) {
+	if r.isNew() && r.Kind <= typed && w.allocatesNothing(c) {
 		return value{}, id{}
 	}
-	v = value{object: w.create(s, c, r, args), shape: r.Shape}
+	if v = w.describedBy(s, c, r, from, args, map[int]id{}); !r.isNew() {
+		return v, id{}
+	}
 	if library.Name(c.callee) == "offheap.MakeSlice" && sameText(c.operand(1), c.operand(2)) {
 		v.shape = full
 	}
@@ -46,22 +45,49 @@ func (w *walker) result(s *state, c *call, args []value) (v value, born id) {
 	return v, v.object
 }
 
+// describedBy returns the value that r describes. Made has the objects that the call
+// has made so far, by their serials.
+func (w *walker) describedBy(s *state, c *call, r result, from value, args []value, made map[int]id) value {
+	switch {
+	case r.Zero:
+		return value{truth: zero}
+	case r.Appends:
+		return w.extended(s, from, c.expr)
+	case r.Alias:
+		return alias(from, r.Shape)
+	case r.Kind == noKind:
+		return value{}
+	}
+	i, known := made[r.Serial]
+	if !known && r.Kind == record {
+		i = s.newRecord(c.expr.Lparen).home.of
+	} else if !known {
+		i = w.create(s, c, r, from, args)
+	}
+	if made[r.Serial] = i; r.Kind == record {
+		return value{home: place{of: i}}
+	}
+	return value{object: i, shape: r.Shape}
+}
+
 // create adds the object that r describes, unless its owner has ended.
-func (w *walker) create(s *state, c *call, r result, args []value) id {
-	o := object{kind: r.Kind, debt: r.Debt, lease: r.Lease, born: c.event, source: w.sourceOf(s, c, args)}
-	if r.From == 0 {
+func (w *walker) create(s *state, c *call, r result, from value, args []value) id {
+	o := object{kind: r.Kind, debt: r.Debt, lease: r.Lease, born: c.event, call: c.expr, source: w.sourceOf(s, c, args), doubted: r.Unsure}
+	o.mixed = r.Mixed && !slices.ContainsFunc(c.expr.Args, w.isConstant)
+	if !r.From.valid() {
 		return s.add(c.expr.Lparen, o)
 	}
-	from := args[r.From-1]
-	if owner := s.objects[from.object]; from.refers() && owner.kind != account {
+	owner := s.objects[from.object]
+	if from.refers() && owner.kind != account {
 		if owner.ended.happened() {
 			return id{}
 		}
 		o.owner, o.lease, o.inArena = cmp.Or(owner.top, from.object), max(o.lease, owner.lease), owner.inArena
 	}
-	if w.passesArena(s, c, args, r.From-1) {
+	switch i := r.From.Input - 1; {
+	case from.refers() && owner.kind == arena, r.From.isArgument() && w.passesArena(s, c, args, i):
 		o.debt, o.inArena = noDebt, true
-	} else if o.debt == maybeOwed && (isHeap(w.typeOf(c.operand(r.From-1))) || isHeap(inputs(c.function().Signature())[r.From-1].Type())) {
+	case o.debt == maybeOwed && r.From.isArgument() && (isHeap(w.operandType(c, i)) || isHeap(inputs(c.function().Signature())[i].Type())):
 		o.debt = owed
 	}
 	born := s.add(c.expr.Lparen, o)
@@ -76,7 +102,7 @@ func alias(from value, s shape) value {
 	switch {
 	case s == atStart:
 		return from
-	case !from.object.valid():
+	case !from.object.valid(), from.shape == outgrown:
 		return value{}
 	case !from.refers():
 		return value{object: from.object, shape: holder}

@@ -18,7 +18,7 @@ func (w *walker) sourceOf(s *state, c *call, args []value) source {
 	if i < 0 || library.Name(c.callee) == "" {
 		return source{}
 	}
-	t := w.typeOf(c.operand(i))
+	t := w.operandType(c, i)
 	if !isAccount(t) {
 		return source{heap: isHeap(t)}
 	}

@@ -11,6 +11,9 @@ import (
 type state struct {
 	values  map[place]value
 	objects map[id]object
+	written origins         // the caller's fields that some of the paths have assigned
+	void    origins         // what all of them know to have been nil, or empty
+	stores  map[place]event // where the function itself assigned the caller's fields
 	defers  []deferred
 	leaks   []*suspect // they count unless the path ends the program or fails the test
 	dead    bool       // a call did not return
@@ -22,10 +25,15 @@ type deferred struct {
 	args []value
 }
 
-func newState() *state { return &state{values: map[place]value{}, objects: map[id]object{}} }
+func newState() *state {
+	return &state{values: map[place]value{}, objects: map[id]object{}, stores: map[place]event{}}
+}
 
 func (s *state) clone() *state {
-	return &state{maps.Clone(s.values), maps.Clone(s.objects), slices.Clone(s.defers), slices.Clone(s.leaks), s.dead}
+	return &state{
+		values: maps.Clone(s.values), objects: maps.Clone(s.objects), written: s.written, void: s.void, stores: maps.Clone(s.stores),
+		defers: slices.Clone(s.defers), leaks: slices.Clone(s.leaks), dead: s.dead,
+	}
 }
 
 func cloneAll(states []*state) (clones []*state) {
@@ -74,16 +82,16 @@ func (s *state) lineage(i id) func(func(id, object) bool) {
 func (s *state) remove(i id) {
 	delete(s.objects, i)
 	for p, v := range s.values {
-		if v.object == i {
-			s.set(p, value{truth: v.truth})
+		if p.of == i {
+			delete(s.values, p)
+		} else {
+			s.set(p, v.without(i))
 		}
 	}
 	for n, d := range s.defers {
 		s.defers[n].args = slices.Clone(d.args) // other states share them
 		for m, v := range d.args {
-			if v.object == i {
-				s.defers[n].args[m] = value{}
-			}
+			s.defers[n].args[m] = v.without(i)
 		}
 	}
 	for j, o := range s.objects {
@@ -93,36 +101,15 @@ func (s *state) remove(i id) {
 	}
 }
 
-// reachable returns the objects that can still matter.
-func (s *state) reachable() map[id]bool {
-	seen := map[id]bool{}
-	var visit func(id)
-	visit = func(i id) {
-		if o, ok := s.objects[i]; ok && !seen[i] {
-			seen[i] = true
-			visit(o.owner)
-			visit(o.top)
-		}
+// without returns what is known of v once the object i is forgotten.
+func (v value) without(i id) value {
+	if v.object == i {
+		v = value{truth: v.truth, home: v.home}
 	}
-	visitValue := func(v value) {
-		visit(v.object)
-		visit(v.outcome.born)
-		visit(v.outcome.ended)
+	if v.home.of == i {
+		v.home = place{}
 	}
-	for _, v := range s.values {
-		visitValue(v)
-	}
-	for _, d := range s.defers {
-		for _, v := range d.args {
-			visitValue(v)
-		}
-	}
-	for i, o := range s.objects {
-		if o.param != 0 || o.exposed.happened() {
-			visit(i)
-		}
-	}
-	return seen
+	return v
 }
 
 func (s *state) sameDefers(t *state) bool {
@@ -151,9 +138,13 @@ func (s *state) absorb(t *state) {
 	for p, v := range s.values {
 		s.set(p, v.join(t.values[p]))
 	}
+	s.written, s.void = s.written.with(t.written...), s.void.common(t.void)
+	maps.Copy(s.stores, t.stores)
 	for i, o := range s.objects {
-		o.doubted = o.doubted || t.objects[i].doubted
-		o.emptied = o.emptied && t.objects[i].emptied
+		other := t.objects[i]
+		o.doubted, o.inSight = o.doubted || other.doubted, o.inSight || other.inSight
+		o.emptied, o.private, o.mixed = o.emptied && other.emptied, o.private && other.private, o.mixed && other.mixed
+		o.endedBy |= other.endedBy
 		s.objects[i] = o
 	}
 	for n, d := range s.defers {
@@ -202,8 +193,12 @@ func unsettled(states []*state) map[id]bool {
 				if v.object != t.values[p].object {
 					differs[v.object] = true
 				}
+				if v.home != t.values[p].home {
+					differs[v.home.of] = true
+				}
 			}
 		}
 	}
+	delete(differs, id{})
 	return differs
 }

@@ -3,7 +3,6 @@ package lifetime
 import (
 	"go/ast"
 	"go/token"
-	"go/types"
 	"slices"
 )
 
@@ -42,8 +41,23 @@ func (w *walker) statement(stmt ast.Stmt, label string, states []*state) []*stat
 	case *ast.ReturnStmt:
 		w.leave(w.each(stmt, states, func(s *state) { w.setResults(s, stmt) }), stmt)
 		return nil
+	case *ast.ExprStmt:
+		if lit := w.once[stmt]; lit != nil {
+			return w.runOnce(stmt, lit, states)
+		}
 	}
 	return w.each(stmt, states, func(s *state) { w.simple(s, stmt) })
+}
+
+// runOnce walks the literal that stmt gives to a sync.Once, as for the first time.
+func (w *walker) runOnce(stmt *ast.ExprStmt, lit *ast.FuncLit, states []*state) (after []*state) {
+	once := stmt.X.(*ast.CallExpr).Fun.(*ast.SelectorExpr).X
+	for _, s := range states {
+		w.consult(s, nameOf(once))
+		w.mark(s, once)
+		after = append(after, w.inline(s, lit, nil, false)...)
+	}
+	return w.endScope(lit, after)
 }
 
 func (w *walker) breakable(t *target, states []*state) []*state {
@@ -91,6 +105,9 @@ func (w *walker) jump(stmt *ast.BranchStmt, states []*state) []*state {
 
 func (w *walker) valueSwitch(stmt *ast.SwitchStmt, states []*state) (after []*state) {
 	states = w.statement(stmt.Init, "", states)
+	if stmt.Tag != nil {
+		w.consultAll(states, stmt.Tag)
+	}
 	if stmt.Tag != nil && variable(w.info, stmt.Tag) == nil {
 		return w.clauses(stmt, stmt.Body, w.statement(&ast.ExprStmt{X: stmt.Tag}, "", states))
 	}
@@ -181,8 +198,10 @@ func (w *walker) simple(s *state, stmt ast.Stmt) {
 		}
 		w.read(s, stmt.Rhs[0])
 		w.read(s, stmt.Lhs[0])
+		w.count(s, stmt.Lhs[0], w.stepOf(stmt.Tok, stmt.Rhs[0]))
 		w.assign(s, stmt.Lhs[0], value{})
 	case *ast.IncDecStmt:
+		w.count(s, stmt.X, w.stepOf(stmt.Tok, nil))
 		w.assign(s, stmt.X, value{})
 	case *ast.DeclStmt:
 		for _, spec := range stmt.Decl.(*ast.GenDecl).Specs {
@@ -193,7 +212,10 @@ func (w *walker) simple(s *state, stmt ast.Stmt) {
 	case *ast.SendStmt:
 		w.eval(s, stmt.Chan)
 		v := w.store(s, stmt.Value)
-		w.exposeToGoroutine(s, v, stmt, stmt.Value)
+		if len(w.exposable(s, v)) == 0 {
+			w.await(s) // it may be a signal, which its receiver has to be ready for
+		}
+		w.exposeToGoroutine(s, v, stmt, event{stmt.Value.Pos(), "is sent on a channel"})
 		w.forgetShared(s)
 	case *ast.GoStmt:
 		w.start(s, stmt)
@@ -217,10 +239,10 @@ func (w *walker) declare(s *state, spec *ast.ValueSpec) {
 
 func (w *walker) setResults(s *state, stmt *ast.ReturnStmt) {
 	for i, v := range w.evalAll(s, stmt.Results, w.frame.results.Len()) {
-		if o := s.objects[v.object]; o.lease == forCallback && isBorrowed(v, o) {
-			w.expose(s, v, event{stmt.Pos(), "is returned"})
+		if o := s.objects[v.object]; o.lease == forCallback && o.scope != nil && v.shape != outgrown && !o.ended.happened() {
+			w.expose(s, v.object, exposure{event: event{stmt.Pos(), "is returned"}})
 		}
-		if w.frame.deferred {
+		if w.frame.inlined {
 			w.keep(s, v)
 		} else {
 			w.assignVariable(s, w.frame.results.At(i), v)
@@ -235,23 +257,32 @@ func (w *walker) postpone(s *state, stmt *ast.DeferStmt) {
 	}
 	c := w.resolve(stmt.Call, "")
 	args := w.arguments(s, c)
-	if slices.ContainsFunc(args, value.refers) {
+	if isSyncMethod(c.callee, "Unlock", "RUnlock", "Done") {
+		return
+	}
+	for i, v := range args {
+		if !c.takesAddress || i > 0 {
+			args[i] = w.snapshot(s, v, c.operand(i))
+		}
+	}
+	if slices.ContainsFunc(args, func(v value) bool { return v.refers() || v.home.of.valid() }) {
 		s.defers = append(s.defers, deferred{stmt, args})
+	} else {
+		w.opaque = w.opaque || c.opaque
 	}
 }
 
 func (w *walker) start(s *state, stmt *ast.GoStmt) {
 	c := w.resolve(stmt.Call, "")
-	for i, v := range w.arguments(s, c) {
-		w.use(s, v, c.operand(i))
-		w.exposeToGoroutine(s, v, stmt, c.operand(i))
+	args := w.arguments(s, c)
+	for i, a := range w.reached(s, c, args) {
+		if a.effect&reads != 0 || i < len(args) {
+			w.use(s, a.value, a.expr)
+		}
+		w.exposeOne(s, a.value, stmt, event{stmt.Pos(), givenToGoroutine}, c.contract == nil)
+	}
+	for _, v := range args {
 		w.keep(s, v)
 	}
-	for n := range ast.Preorder(stmt.Call.Fun) {
-		if id, ok := n.(*ast.Ident); ok {
-			if v, ok := w.info.Uses[id].(*types.Var); ok {
-				w.exposeToGoroutine(s, s.values[place{root: v}], stmt, id)
-			}
-		}
-	}
+	w.exposeCaptured(s, stmt, stmt.Call.Fun)
 }

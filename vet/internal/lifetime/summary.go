@@ -1,148 +1,220 @@
 package lifetime
 
-import "slices"
+import (
+	"cmp"
+	"maps"
+	"slices"
+)
 
-// An exit is what one way out of a function shows of its contract.
-type exit struct {
-	failed  bool
-	params  []effect
-	result  result
-	isZero  bool  // the first result is nil, or empty
-	returns []int // the parameters that the first result refers to, or is owned by
-}
-
-// anyEffect is what a parameter that is nil has had.
-const anyEffect = frees | closes | empties
-
-func (w *walker) exitOf(s *state, failed bool) exit {
-	in := inputs(w.sig)
-	x := exit{failed: failed, params: make([]effect, len(in))}
-	for _, o := range s.objects {
-		if o.param == 0 {
-			continue
-		}
-		switch e := &x.params[o.param-1]; {
-		case o.ended.happened() && o.kind != block:
-			*e = closes
-		case o.ended.happened():
-			*e = frees
-		case o.spared.happened():
-			*e = moves
-		case o.emptied:
-			*e = empties
-		}
-	}
-	for i, param := range in {
-		switch v := s.values[place{root: param}]; {
-		case v.truth == zero && isError(param.Type()):
-			x.params[i] = needsNil
-		case v.truth == zero && x.params[i] == 0 && s.objects[v.object].param == 1+i:
-			x.params[i] = anyEffect
-		}
-	}
-	if w.sig.Results().Len() > 0 {
-		v := s.values[place{root: w.sig.Results().At(0)}]
-		x.isZero, x.result = v.truth == zero, describe(s, v)
-		for _, o := range s.lineage(v.object) {
-			if o.param != 0 && v.shape != outgrown {
-				x.returns = append(x.returns, o.param-1)
-			}
-		}
-	}
-	return x
-}
-
-// describe returns what callers should know of the result v.
-func describe(s *state, v value) result {
-	o := s.objects[v.object]
-	switch {
-	case !v.refers() || o.ended.happened():
-		return result{}
-	case o.param != 0:
-		return result{Alias: true, From: o.param, Shape: min(v.shape, within)}
-	case !v.shape.starts() && o.debt != noDebt, o.kind == mark, o.scope != nil && o.lease == forCallback:
-		return result{}
-	}
-	r := result{Kind: o.kind, Shape: min(v.shape, within), Debt: o.debt, Lease: o.lease, From: s.objects[o.owner].param}
-	if r.Debt == noDebt && r.From == 0 && r.Lease == noLease {
-		return result{}
-	}
-	return r
-}
+// maxFields is how many fields a contract may name. Past that it names only those
+// that are released.
+const maxFields = 32
 
 // contract returns what all the exits agree on, or nil if not all are known.
 func (w *walker) contract() *contract {
 	if w.gaveUp || len(w.exits) == 0 {
 		return nil
 	}
-	c := &contract{Params: slices.Clone(w.effects), Result: w.commonResult()}
-	for i := range c.Params {
-		c.Params[i] |= w.commonEffect(i)
+	c := &contract{
+		Params: make([]effect, len(inputs(w.sig))), Opaque: w.opaque, Waits: w.waited, Lowers: w.lowers,
+		Marks: slices.Sorted(maps.Keys(w.marksOutside)), Clears: slices.Sorted(maps.Keys(w.clears)), Checks: slices.Sorted(maps.Keys(w.checks)),
+	}
+	for _, st := range w.commonStores() {
+		if st.At == (outlet{}) {
+			c.Result = st.Value
+		} else if st.At.To.valid() && st.At.Inside == "" || st.Value != (result{}) {
+			c.Stores = append(c.Stores, st)
+		}
 	}
 	for _, x := range w.exits {
-		for _, i := range x.returns {
-			if c.Result.From != 1+i {
-				c.Params[i] |= keeps
+		for o := range x.effects {
+			w.note(o, noKind, 0)
+		}
+	}
+	for _, o := range slices.SortedFunc(maps.Keys(w.effects), origin.compare) {
+		switch e := w.effects[o] | w.commonEffect(o, c.Result); {
+		case o.Path == "":
+			c.Params[o.Input-1] |= e
+		case e&^(reads|keeps|opens|alters) == 0 && len(c.Fields) >= maxFields:
+			if e&^reads != 0 {
+				c.Params[o.Input-1] |= opens
 			}
+		case e != 0:
+			c.Fields = append(c.Fields, fieldEffect{o, w.kinds[o], e})
 		}
 	}
 	return c
 }
 
-func (w *walker) commonEffect(i int) effect {
-	always, onSuccess, ever := ^effect(0), ^effect(0), effect(0)
+// commonEffect returns what the exits agree has happened to o.
+func (w *walker) commonEffect(o origin, returned result) effect {
+	always, onSuccess, ever, everOnSuccess := ^effect(0), ^effect(0), effect(0), effect(0)
 	for _, x := range w.exits {
-		e := x.params[i]
+		e := x.effectOn(o)
 		if always &= e; !x.failed {
 			onSuccess &= e
+			everOnSuccess |= x.effects[o]
 		}
-		if e != anyEffect {
-			ever |= e
-		}
+		ever |= x.effects[o]
 	}
-	if !slices.ContainsFunc(w.exits, func(x exit) bool { return !x.failed }) {
+	succeeds := slices.ContainsFunc(w.exits, func(x exit) bool { return !x.failed })
+	if !succeeds {
 		onSuccess = always
 	}
 	always, onSuccess = always&ever, onSuccess&ever
+	manner := ever & (lenient | optional)
 	switch {
 	case always&(closes|needsNil) != 0:
 		return always & (closes | needsNil)
-	case always&frees != 0 && w.commonResult() == (result{}):
-		return frees
+	case always&frees != 0 && !returned.isNew():
+		return frees | manner
 	case onSuccess&frees != 0:
-		return consumes
+		return consumes | manner
+	case always&unrefs != 0 && !w.raises:
+		return unrefs
+	case everOnSuccess&(frees|unrefs) != 0:
+		return w.effectOfRelease(o, ever)
+	case ever&frees != 0 && succeeds:
+		return spoils | keeps
 	case ever&ends != 0:
 		return keeps
 	}
-	return always & empties
+	return always&empties | onSuccess&(shares|publishes|lodges)
 }
 
-func (w *walker) commonResult() (r result) {
-	seen, sometimesZero := false, false
+// commonStores returns what the exits agree is left in each outlet, parents first.
+func (w *walker) commonStores() (stores []store) {
+	var outlets []outlet
 	for _, x := range w.exits {
+		outlets = slices.AppendSeq(outlets, maps.Keys(x.values))
+	}
+	slices.SortFunc(outlets, func(a, b outlet) int {
+		return cmp.Or(a.To.compare(b.To), cmp.Compare(a.Result, b.Result), cmp.Compare(a.Inside, b.Inside))
+	})
+	for _, out := range slices.Compact(outlets) {
+		st := store{At: out}
+		isParent := func(p store) bool { return p.At == out.parent() && (p.Value.Kind == record || p.Value.isNew()) }
 		switch {
-		case x.isZero:
-			sometimesZero = sometimesZero || !x.failed
-		case x.failed && x.result == result{}:
-		case !seen:
-			r, seen = x.result, true
+		case out.Inside != "" && !slices.ContainsFunc(stores, isParent):
+		case out.To.valid() && out.Inside == "":
+			st = w.commonAssignment(out)
 		default:
-			r.Shape = r.Shape.join(x.result.Shape)
-			if x.result.Shape = r.Shape; x.result != r {
+			st.Value = w.commonResult(out)
+		}
+		stores = append(stores, st)
+	}
+	w.settleDebts(stores)
+	return stores
+}
+
+// commonAssignment returns what is left in one of the caller's fields.
+func (w *walker) commonAssignment(out outlet) store {
+	st := store{At: out}
+	var all, onSuccess []result
+	for _, x := range w.exits {
+		r, assigned := x.values[out]
+		switch {
+		case assigned, x.written.covers(out.To):
+		case x.void.covers(out.To):
+			r, assigned = result{Zero: true}, true
+		default:
+			r = result{Alias: true, From: out.To, FromKind: cmp.Or(w.kinds[out.To], block)}
+		}
+		if all = append(all, r); !x.failed {
+			onSuccess = append(onSuccess, r)
+			st.Perhaps = st.Perhaps || !assigned
+		}
+	}
+	if st.Value = agreed(all); st.Value == (result{}) {
+		if st.OnSuccess = len(onSuccess) < len(all); agreed(onSuccess).isNew() {
+			st.Value = agreed(onSuccess)
+		}
+	}
+	st.Perhaps = st.Perhaps && st.Value == (result{})
+	return st
+}
+
+// commonResult returns what is in a result, or inside a new struct. A nil, or memory
+// on the Go heap, may stand in for a new object.
+func (w *walker) commonResult(out outlet) result {
+	var found []result
+	sometimesZero, sometimesGo, mixed := false, false, false
+	for _, x := range w.exits {
+		switch r, known := x.values[out]; {
+		case r.Zero, !known && x.isNilAbove(out):
+			sometimesZero = sometimesZero || !x.failed
+		case x.failed && (r == result{} || out.To.valid()):
+		case r.Shape == onGoHeap:
+			sometimesGo, mixed = true, mixed || len(x.void) == 0
+		default:
+			found = append(found, r)
+		}
+	}
+	r := agreed(found)
+	switch {
+	case len(found) == 0:
+		return result{Zero: out.Inside != "" && sometimesZero && !sometimesGo}
+	case sometimesGo && (!r.isNew() || r.Debt == noDebt):
+		return result{}
+	case r.Alias && sometimesZero:
+		r.Shape = r.Shape.join(within)
+	}
+	r.Unsure, r.Mixed = r.Unsure || sometimesGo, r.Mixed || mixed
+	return r
+}
+
+// isNilAbove reports whether the struct that would have the outlet is missing.
+func (x exit) isNilAbove(out outlet) bool {
+	for out.Inside != "" {
+		if out = out.parent(); x.values[out].Zero {
+			return true
+		}
+	}
+	return false
+}
+
+// agreed returns the result that stands for all in the list, if there is one.
+func agreed(list []result) (r result) {
+	for i, next := range list {
+		if i > 0 {
+			r.Shape = r.Shape.join(next.Shape)
+			if next.Shape = r.Shape; next != r {
 				return result{}
 			}
 		}
+		r = next
 	}
+	if r.Shape > pieces {
+		return result{}
+	}
+	return r
+}
+
+// settleDebts accounts for what the stores do not tell. The caller's objects that
+// were left there are kept, and a new object is owed only if the caller can free it.
+func (w *walker) settleDebts(stores []store) {
 	// A caller may learn from a further result, such as a bool, that there is no object.
 	others := w.sig.Results().Len() - 1
 	if canFail(w.sig) {
 		others--
 	}
-	if r.Debt != noDebt && (others > 0 || !r.Shape.starts()) {
-		return result{}
+	lost, freeable := map[int]bool{}, map[int]bool{}
+	for _, st := range stores {
+		freeable[st.Value.Serial] = freeable[st.Value.Serial] || st.Value.Shape.starts()
+		for _, x := range w.exits {
+			if st.Value == (result{}) {
+				lost[x.values[st.At].Serial] = true
+			}
+			for _, o := range x.holds[st.At] {
+				if o != st.Value.From || st.Value.Alias && !st.Value.Shape.starts() && st.At.To.valid() && st.At.To != o {
+					w.note(o, noKind, keeps|opens)
+				}
+			}
+		}
 	}
-	if r.Alias && sometimesZero {
-		r.Shape = within
+	for i, st := range stores {
+		if n := st.Value.Serial; st.Value.Debt != noDebt && (lost[n] || !freeable[n] || others > 0) {
+			stores[i].Value.Debt = noDebt
+		}
 	}
-	return r
 }

@@ -5,6 +5,8 @@ import (
 	"go/token"
 	"go/types"
 	"slices"
+
+	"golang.org/x/tools/go/types/typeutil"
 )
 
 // syntax is what a function's text shows, whatever path is taken.
@@ -13,12 +15,25 @@ type syntax struct {
 	volatile map[*types.Var]bool
 	// inlined holds the deferred literals that are walked as part of the function.
 	inlined map[*ast.DeferStmt]*ast.FuncLit
+	// once holds the literals that a statement gives to a sync.Once, which are walked so too.
+	once map[*ast.ExprStmt]*ast.FuncLit
+	// timeouts are the receives that end a select's wait without what it waits for.
+	timeouts map[*ast.UnaryExpr]bool
+	// definitions holds the expression that each variable is declared with.
+	definitions map[*types.Var]ast.Expr
+	// setsFlag says that a field is assigned a boolean, an error or a named constant.
+	setsFlag bool
+	// sortsErrors says that the function may tell one error from another.
+	sortsErrors bool
 	// expectsPanic says that a call whose result is discarded may be meant not to return.
 	expectsPanic bool
 }
 
 func scan(info *types.Info, body *ast.BlockStmt) syntax {
-	sx := syntax{volatile: map[*types.Var]bool{}, inlined: map[*ast.DeferStmt]*ast.FuncLit{}}
+	sx := syntax{
+		volatile: map[*types.Var]bool{}, inlined: map[*ast.DeferStmt]*ast.FuncLit{}, once: map[*ast.ExprStmt]*ast.FuncLit{},
+		timeouts: map[*ast.UnaryExpr]bool{}, definitions: map[*types.Var]ast.Expr{},
+	}
 	ast.PreorderStack(body, nil, func(n ast.Node, stack []ast.Node) bool {
 		var assigned []ast.Expr
 		switch n := n.(type) {
@@ -28,6 +43,15 @@ func scan(info *types.Info, body *ast.BlockStmt) syntax {
 			}
 		case *ast.Ident:
 			sx.expectsPanic = sx.expectsPanic || info.Uses[n] == types.Universe.Lookup("recover")
+			sx.sortsErrors = sx.sortsErrors || sortsErrors(info.Uses[n], stack)
+		case *ast.ExprStmt:
+			if call, ok := n.X.(*ast.CallExpr); ok && isSyncMethod(typeutil.Callee(info, call), "Do") && len(call.Args) == 1 {
+				if lit, ok := call.Args[0].(*ast.FuncLit); ok && !has[*ast.DeferStmt](lit) {
+					sx.once[n] = lit
+				}
+			}
+		case *ast.SelectStmt:
+			sx.findTimeouts(info, n)
 		case *ast.UnaryExpr:
 			if n.Op == token.AND {
 				sx.volatile[variable(info, n.X)] = true
@@ -38,6 +62,7 @@ func scan(info *types.Info, body *ast.BlockStmt) syntax {
 			}
 		case *ast.AssignStmt:
 			assigned = n.Lhs
+			sx.noteAssignment(info, n)
 		case *ast.IncDecStmt:
 			assigned = []ast.Expr{n.X}
 		case *ast.RangeStmt:
@@ -51,6 +76,41 @@ func scan(info *types.Info, body *ast.BlockStmt) syntax {
 		return true
 	})
 	return sx
+}
+
+func (sx *syntax) noteAssignment(info *types.Info, stmt *ast.AssignStmt) {
+	for i, target := range stmt.Lhs {
+		if v := variable(info, target); v != nil && stmt.Tok == token.DEFINE && len(stmt.Lhs) == len(stmt.Rhs) {
+			sx.definitions[v] = stmt.Rhs[i]
+		} else if t := info.TypeOf(target); v == nil && t != nil {
+			sx.setsFlag = sx.setsFlag || isBool(t) || isError(t) || isPlain(t) && !isBasic(t)
+		}
+	}
+}
+
+func (sx *syntax) findTimeouts(info *types.Info, stmt *ast.SelectStmt) {
+	for _, clause := range stmt.Body.List {
+		if comm, ok := clause.(*ast.CommClause).Comm.(*ast.ExprStmt); ok && len(stmt.Body.List) > 1 {
+			if receive, ok := ast.Unparen(comm.X).(*ast.UnaryExpr); ok {
+				sx.timeouts[receive] = isTimeout(info, receive.X)
+			}
+		}
+	}
+}
+
+// sortsErrors reports whether a use of obj, at the top of the stack, may tell errors apart.
+func sortsErrors(obj types.Object, stack []ast.Node) bool {
+	switch obj := obj.(type) {
+	case *types.Func:
+		return obj.Signature().Params().Len() > 0 && isError(obj.Signature().Params().At(0).Type()) && endsInBool(obj.Signature())
+	case *types.Var:
+		return isSentinel(obj) && slices.ContainsFunc(stack[max(0, len(stack)-2):], func(n ast.Node) bool {
+			_, isComparison := n.(*ast.BinaryExpr)
+			_, isCase := n.(*ast.CaseClause)
+			return isComparison || isCase
+		})
+	}
+	return false
 }
 
 // canInline reports whether a deferred literal runs at most once, and defers nothing itself.
@@ -73,6 +133,8 @@ func (sx syntax) inClosure(v *types.Var, stack []ast.Node) bool {
 		switch n := n.(type) {
 		case *ast.DeferStmt:
 			inlined = sx.inlined[n]
+		case *ast.ExprStmt:
+			inlined = sx.once[n]
 		case *ast.FuncLit:
 			if n != inlined && !contains(n, v.Pos()) {
 				return true
@@ -114,8 +176,37 @@ func rootOf(info *types.Info, e ast.Expr) *types.Var {
 		return rootOf(info, e.X)
 	case *ast.StarExpr:
 		return rootOf(info, e.X)
+	case *ast.SliceExpr:
+		return rootOf(info, e.X)
 	}
 	return nil
+}
+
+// containerOf returns the pointer or slice through which the field or element e is reached.
+func containerOf(e ast.Expr) ast.Expr {
+	switch e := ast.Unparen(e).(type) {
+	case *ast.SelectorExpr:
+		return e.X
+	case *ast.StarExpr:
+		return e.X
+	}
+	return e
+}
+
+// operandOfAddress returns x if e is &x, and otherwise e.
+func operandOfAddress(e ast.Expr) ast.Expr {
+	if address, ok := ast.Unparen(e).(*ast.UnaryExpr); ok && address.Op == token.AND {
+		return address.X
+	}
+	return e
+}
+
+// receiverOf returns the type of fn's receiver, which is the invalid type if it has none.
+func receiverOf(fn *types.Func) types.Type {
+	if recv := fn.Signature().Recv(); recv != nil {
+		return recv.Type()
+	}
+	return types.Typ[types.Invalid]
 }
 
 // variablesIn lists the variables that n uses.

@@ -4,6 +4,7 @@ import (
 	"go/ast"
 	"go/token"
 	"go/types"
+	"strings"
 )
 
 // A value is what is known of an expression. The zero value knows nothing.
@@ -13,6 +14,7 @@ type value struct {
 	cause   ast.Expr // what made the shape interior, onGoHeap or outgrown
 	truth   truth
 	outcome outcome // for an error, or an ok
+	home    place   // the struct that it is or points to, unless that is its object
 }
 
 // A shape says how a value relates to its object.
@@ -23,6 +25,7 @@ const (
 	full                  // at the start, with len == cap
 	roomy                 // at the start, with room to append
 	within                // anywhere in the object
+	pieces                // a list of slices or strings, each within the object
 	interior              // past the object's start
 	onGoHeap              // from make, new or a literal, so it has no object
 	outgrown              // the copy on the Go heap that append made of a full slice
@@ -47,6 +50,19 @@ func (s shape) join(t shape) shape {
 // refers reports whether an access through v touches its object's memory.
 func (v value) refers() bool { return v.object.valid() && v.shape <= interior }
 
+// isUnknown reports whether v may be the start of any object.
+func (v value) isUnknown() bool {
+	return !v.object.valid() && !v.home.of.valid() && v.shape.starts() && v.truth != zero
+}
+
+// fields returns where the fields of v are, or of what it points to, if that is known.
+func (v value) fields() place {
+	if !v.home.of.valid() && v.refers() && v.shape.starts() {
+		return place{of: v.object}
+	}
+	return v.home
+}
+
 // somewhereIn returns a value for an unknown part of the memory that v refers to.
 func (v value) somewhereIn() value {
 	if !v.refers() {
@@ -57,7 +73,7 @@ func (v value) somewhereIn() value {
 
 // agrees reports whether two values may be joined.
 func (v value) agrees(u value) bool {
-	return v.object == u.object && v.outcome == u.outcome && v.refers() == u.refers()
+	return v.object == u.object && v.home == u.home && v.outcome == u.outcome && v.refers() == u.refers()
 }
 
 // join keeps what is true of both.
@@ -90,22 +106,40 @@ func (t truth) not() truth { return [...]truth{unknown, nonzero, zero}[t] }
 // result tells. Until that is examined, the state is that of success.
 type outcome struct {
 	born, ended id
+	spoilt      id // it ended if the call failed
+	by          event
 	how         effect    // by which it ended
 	emptied     token.Pos // the call, if it ended what an argument owns
 	isOK        bool      // the result is true on success, and not a nil error
 }
 
-// A place is a variable, or a chain of fields that starts at one.
+// A place is a variable, or a field of an object. A field of a nested struct has a
+// chain of names, such as ".head.buf".
 type place struct {
 	root   *types.Var
+	of     id
 	fields string
+}
+
+// then returns the place of the given fields within p.
+func (p place) then(fields string) place {
+	if !p.of.valid() {
+		return place{}
+	}
+	return place{of: p.of, fields: p.fields + fields}
+}
+
+// contains reports whether the field q is p, or lies in it.
+func (p place) contains(q place) bool {
+	return p.of == q.of && q.root == nil && isPrefix(p.fields, q.fields)
 }
 
 // An id names an object by where it first appeared. The age tells apart those
 // from different rounds of a loop.
 type id struct {
-	pos token.Pos
-	age int
+	pos  token.Pos
+	age  int
+	path string // of its origin, if it was found in a field of the parameter at pos
 }
 
 func (i id) valid() bool { return i.pos.IsValid() }
@@ -116,17 +150,38 @@ type event struct {
 	name string
 }
 
+// theDeferred goes before the name of a deferred call.
+const theDeferred = "the deferred "
+
+func (e event) isDeferred() bool { return strings.HasPrefix(e.name, theDeferred) }
+
 func (e event) happened() bool { return e.pos.IsValid() }
 
-// An object is memory with a lifetime.
+// An exposure is where an object went that may outlast it.
+type exposure struct {
+	event
+	how effect     // shares, publishes or lodges, if callers should know
+	by  ast.Node   // the statement or call that gave it to a goroutine
+	in  *types.Var // the variable that it is stored under
+}
+
+// An object is memory with a lifetime, or a struct that may hold some.
 type object struct {
 	kind  kind
-	name  string // of the first variable to hold it
-	param int    // 1 + its index, if the caller passed it
-	size  int64  // in bytes, if that is a constant
+	name  string        // of the first variable to hold it
+	call  *ast.CallExpr // that made it
+	size  int64         // in bytes, if that is a constant
 	debt  debt
 	lease lease
 	scope ast.Node // of a lease for a callback: the literal, or the range statement
+
+	origin  origin // if the caller passed it
+	foundAt place  // if it stands for whatever was there
+	batch   id     // the first object that the same call made
+	private bool   // no other code can reach its fields
+	inField bool   // it came in a struct
+	inSight bool   // other code may have taken it from its field
+	mixed   bool   // it may be on the Go heap, and nothing since has asked
 
 	owner   id     // the arena, mark or container that it ends with
 	inArena bool   // so freeing it does nothing
@@ -136,10 +191,18 @@ type object struct {
 	born, ended event
 	withOwner   bool  // it ended because its owner did, or changed
 	spared      event // a failed call that would have ended it
-	exposed     event // where it went to a global or a goroutine
+	exposed     exposure
+	endedBy     effect
+	endedVia    *types.Var // the variable that the call named
+	unrefd      bool       // a reference was dropped, though there may be others
 
 	emptied bool // all that it owned has ended
 	doubted bool // this path may not exist, as far as the object goes
+}
+
+// isIdle reports whether nothing is known to have happened to o.
+func (o object) isIdle() bool {
+	return !o.born.happened() && !o.ended.happened() && !o.spared.happened() && !o.exposed.happened() && !o.emptied && !o.unrefd
 }
 
 func (o object) isClosedAccount() bool { return o.kind == account && o.ended.happened() }
@@ -148,7 +211,7 @@ func (o object) isClosedAccount() bool { return o.kind == account && o.ended.hap
 func (o object) agrees(p object) bool {
 	return o.debt == p.debt && o.kind == p.kind && o.source == p.source && o.owner == p.owner && o.top == p.top &&
 		o.ended.happened() == p.ended.happened() && o.withOwner == p.withOwner &&
-		o.spared.happened() == p.spared.happened() && o.exposed == p.exposed
+		o.spared.happened() == p.spared.happened() && o.exposed == p.exposed && o.unrefd == p.unrefd && o.origin == p.origin
 }
 
 // A kind is a kind of object.
@@ -166,6 +229,7 @@ const (
 	view           // of a container
 	account        // it outlasts its blocks, since Close fails while it has any
 	reservation
+	record  // a struct, which matters only for its fields
 	dropped // a result that the caller must keep, and did not
 )
 

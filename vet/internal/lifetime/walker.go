@@ -13,6 +13,9 @@ const (
 	maxSteps  = 100_000
 )
 
+// manyStates is how many there may be before they are widened.
+const manyStates = 4
+
 // A walker follows one function.
 type walker struct {
 	*checker
@@ -29,35 +32,47 @@ type walker struct {
 	gaveUp   bool
 
 	evidence
-	effects []effect // on each parameter, by any path
-	exits   []exit
+	flags
+	overwritten []overwrite
+
+	// These are for the contract, and count every path.
+	effects        map[origin]effect
+	kinds          map[origin]kind
+	opaque, waited bool
+	raises         bool // it adds a reference to something
+	lowers         lowering
+	exits          []exit
 }
 
-// A frame is the function itself, or a deferred literal that runs as it returns.
+// A frame is the function itself, or a literal that is walked as part of it.
 type frame struct {
-	results  *types.Tuple
-	deferred bool
-	returned []*state // those of a deferred literal
+	results           *types.Tuple
+	inlined, deferred bool
+	returned          []*state // those of an inlined literal
 }
 
 func (c *checker) newWalker(fn ast.Node, body *ast.BlockStmt, sig *types.Signature) *walker {
 	return &walker{
 		checker: c, fn: fn, body: body, sig: sig, syntax: scan(c.info, body),
 		frame: &frame{results: sig.Results()}, captured: map[*types.Var]bool{}, evidence: newEvidence(),
+		flags: newFlags(), effects: map[origin]effect{}, kinds: map[origin]kind{},
 	}
 }
 
 // walk follows the function from s, and reports what it finds.
 func (w *walker) walk(s *state) {
 	for i, param := range inputs(w.sig) {
-		w.effects = append(w.effects, 0)
-		k := kindOf(param.Type())
+		k, from := kindOf(param.Type()), origin{Input: 1 + i}
 		switch {
 		case param.Name() == "" || param.Name() == "_":
+		case isRecord(param.Type()):
+			copied := s.newRecord(param.Pos())
+			s.update(copied.home.of, func(o *object) { o.origin = from })
+			s.set(place{root: param}, copied)
 		case k == noKind || w.volatile[param]:
-			w.effects[i] = unknowable
+			w.note(from, noKind, unknowable)
 		default:
-			o := object{kind: k, name: param.Name(), param: 1 + i}
+			o := object{kind: k, name: param.Name(), origin: from}
 			if w.lender.happened() {
 				o.lease, o.scope, o.born = forCallback, w.fn, w.lender
 			}
@@ -71,15 +86,17 @@ func (w *walker) walk(s *state) {
 
 func (w *walker) zeroResults(s *state) {
 	for r := range w.frame.results.Variables() {
-		if !w.volatile[r] {
-			s.set(place{root: r}, value{truth: zero})
-		}
+		w.assignVariable(s, r, value{truth: zero})
 	}
 }
 
 // merge is the function of that name, with a bound.
 func (w *walker) merge(lists ...[]*state) []*state {
 	merged := merge(lists...)
+	if len(merged) > manyStates {
+		w.widen(merged)
+		merged = merge(merged)
+	}
 	if w.gaveUp = w.gaveUp || len(merged) > maxStates || w.steps > maxSteps; w.gaveUp {
 		return nil
 	}
@@ -108,7 +125,7 @@ func (w *walker) endScope(n ast.Node, states []*state) []*state {
 
 func (w *walker) dropVariables(s *state, scope ast.Node, why loss) {
 	for p := range s.values {
-		if contains(scope, p.root.Pos()) && !w.deferredUses(s, p.root) {
+		if p.root != nil && contains(scope, p.root.Pos()) && !w.deferredUses(s, p.root) {
 			delete(s.values, p)
 		}
 	}
@@ -124,25 +141,10 @@ func (w *walker) deferredUses(s *state, v *types.Var) bool {
 	})
 }
 
-// sweep drops the objects that nothing refers to, and suspects a leak of those
-// that are still owed.
-func (w *walker) sweep(s *state, why loss) {
-	if len(s.objects) == 0 {
-		return
-	}
-	reachable := s.reachable()
-	for i, o := range s.objects {
-		if !reachable[i] {
-			w.suspectLeak(s, i, o, why)
-			delete(s.objects, i)
-		}
-	}
-}
-
 // leave runs the deferred calls of states that return at the given statement, or
 // at the end of the given body.
 func (w *walker) leave(states []*state, at ast.Node) {
-	if w.frame.deferred {
+	if w.frame.inlined {
 		w.frame.returned = append(w.frame.returned, states...)
 		return
 	}
@@ -150,12 +152,29 @@ func (w *walker) leave(states []*state, at ast.Node) {
 	if at == ast.Node(w.body) {
 		why = loss{w.body.Rbrace, atEnd}
 	}
-	for _, s := range states {
+	for _, s := range w.splitOnSpoilt(states) {
 		for _, s := range w.runDefers(s) {
 			w.visit(point{node: at, end: token.Pos(-1)})
 			w.finish(s, at, why)
 		}
 	}
+}
+
+// splitOnSpoilt gives the failure a state of its own, where the function returns
+// the error of a call that frees its argument if it fails.
+func (w *walker) splitOnSpoilt(states []*state) []*state {
+	if !canFail(w.sig) {
+		return states
+	}
+	err := place{root: w.sig.Results().At(w.sig.Results().Len() - 1)}
+	for _, s := range states {
+		if out := s.values[err].outcome; out.spoilt.valid() {
+			failure := s.clone()
+			w.settle(failure, out, nonzero)
+			states = append(states, failure)
+		}
+	}
+	return states
 }
 
 // runDefers returns the states that follow all of s's deferred calls.
@@ -166,10 +185,10 @@ func (w *walker) runDefers(s *state) (done []*state) {
 	d := s.defers[len(s.defers)-1]
 	after := []*state{s}
 	if lit := w.inlined[d.stmt]; lit != nil {
-		after = w.inline(s, lit, d.args)
+		after = w.inline(s, lit, d.args, true)
 	} else {
 		w.visit(point{node: d.stmt, end: d.stmt.End()})
-		w.apply(s, w.resolve(d.stmt.Call, "the deferred "), slices.Clone(d.args))
+		w.apply(s, w.resolve(d.stmt.Call, theDeferred), slices.Clone(d.args))
 	}
 	for _, s := range w.merge(after) {
 		s.defers = s.defers[:len(s.defers)-1]
@@ -178,14 +197,14 @@ func (w *walker) runDefers(s *state) (done []*state) {
 	return w.merge(done)
 }
 
-// inline walks a deferred literal as part of its function.
-func (w *walker) inline(s *state, lit *ast.FuncLit, args []value) []*state {
+// inline walks a literal as part of its function.
+func (w *walker) inline(s *state, lit *ast.FuncLit, args []value, deferred bool) []*state {
 	sig := w.signature(lit)
 	for i, param := range inputs(sig) {
 		w.assignVariable(s, param, args[i])
 	}
 	outer, targets, carried := w.frame, w.targets, w.carried
-	w.frame, w.targets, w.carried = &frame{results: sig.Results(), deferred: true}, nil, nil
+	w.frame, w.targets, w.carried = &frame{results: sig.Results(), inlined: true, deferred: deferred || outer.deferred}, nil, nil
 	after := append(w.statements(lit.Body.List, []*state{s}), w.frame.returned...)
 	w.frame, w.targets, w.carried = outer, targets, carried
 	return after
@@ -195,21 +214,46 @@ func (w *walker) inline(s *state, lit *ast.FuncLit, args []value) []*state {
 func (w *walker) finish(s *state, at ast.Node, why loss) {
 	results := slices.Collect(w.sig.Results().Variables())
 	failed := canFail(w.sig) && s.values[place{root: results[len(results)-1]}].truth == nonzero
-	w.exits = append(w.exits, w.exitOf(s, failed))
-	for i, r := range results {
-		v := s.values[place{root: r}]
-		if o := s.objects[v.object]; v.refers() && o.ended.happened() && !failed {
-			w.suspectReturn(at, i, o)
+	if !failed {
+		w.checkLeftBehind(s)
+		for i, r := range results {
+			w.checkResult(s, at, i, s.values[place{root: r}])
 		}
-		if i > 0 {
-			w.keep(s, value{object: v.object, shape: v.shape})
+	}
+	for p, v := range s.values {
+		if o := s.objects[p.of]; p.root == nil && !o.private && !o.origin.valid() && v.object != p.of && s.objects[v.fields().of].foundAt != p {
+			w.keep(s, v)
 		}
-		w.forgive(s, v)
+	}
+	w.exits = append(w.exits, w.exitOf(s, at, failed))
+	for p, v := range s.values {
+		if slices.Contains(results, p.root) || p.root == nil && !s.objects[p.of].private && v.object != p.of {
+			for _, v := range s.held(v) {
+				w.forgive(s, v)
+			}
+		}
 	}
 	for i, o := range s.objects {
-		w.suspectLeak(s, i, o, why)
+		if !o.inSight {
+			w.suspectLeak(s, i, o, why)
+		}
 	}
 	w.confirmLeaks(s)
+}
+
+// checkResult suspects the ith result if it has ended, or holds what has. A struct
+// that has been released itself may still be of use.
+func (w *walker) checkResult(s *state, at ast.Node, i int, v value) {
+	held := []value{v}
+	if holder := s.objects[v.fields().of]; holder.private {
+		held = s.held(v)
+	}
+	for n, part := range held {
+		o := s.objects[part.object]
+		if o.ended.happened() && part.shape != outgrown && (n == 0 || o.ended.isDeferred() || !o.inField && o.endedVia != nil && !holdsFields(o.endedVia.Type())) {
+			w.suspectReturn(at, i, o, n > 0 || !part.refers())
+		}
+	}
 }
 
 func contains(n ast.Node, pos token.Pos) bool { return n.Pos() <= pos && pos < n.End() }

@@ -1,0 +1,145 @@
+package lifetime
+
+import (
+	"go/ast"
+	"go/types"
+	"regexp"
+	"slices"
+
+	"golang.org/x/tools/go/analysis"
+)
+
+// A history is what a package's functions store in one field.
+type history struct {
+	constructed bool // a new struct gets a block there
+	foreign     bool // something is stored there that is not known to be a block
+}
+
+// An overwrite is a store of a new block in a field that the function has not
+// emptied. Whether the field had a block is known only from the whole package.
+type overwrite struct {
+	analysis.Diagnostic
+	field   *types.Var
+	in      *types.Func
+	old     origin
+	oldRead bool
+}
+
+// noteFill adds to a field's history that v is stored in it, at p.
+func (w *walker) noteFill(s *state, field *types.Var, p place, v value) {
+	h := w.histories[field.Origin()]
+	switch {
+	case w.owes(s, v):
+		h.constructed = h.constructed || s.objects[p.of].private
+	case v.truth != zero && (!v.refers() || v.object != s.values[p].object):
+		h.foreign = h.foreign || !isRecord(field.Type()) || len(s.held(v)) == 1 || slices.ContainsFunc(s.held(v)[1:], func(v value) bool { return v.truth != zero })
+	}
+	w.histories[field.Origin()] = h
+}
+
+// owes reports whether v is, or has in a field, a block that must be freed.
+func (w *walker) owes(s *state, v value) bool {
+	return slices.ContainsFunc(s.held(v), func(v value) bool { return v.refers() && s.objects[v.object].debt == owed })
+}
+
+// noteOverwrite is for a store of v in the field p, which target names.
+func (w *walker) noteOverwrite(s *state, target *ast.SelectorExpr, p place, v value) {
+	field, old := w.info.Selections[target].Obj().(*types.Var), s.originOf(p)
+	w.noteFill(s, field, p, v)
+	decl, ok := w.fn.(*ast.FuncDecl)
+	if !ok || !old.valid() || !w.owes(s, v) || s.written.covers(old) || s.void.covers(old) {
+		return
+	}
+	for _, o := range s.objects {
+		if (origins{old}).covers(o.origin) && !o.isIdle() {
+			return
+		}
+	}
+	w.overwritten = append(w.overwritten, overwrite{
+		Diagnostic: w.overwriteMessage(target), field: field.Origin(), in: w.info.Defs[decl.Name].(*types.Func), old: old,
+	})
+}
+
+// notePrepared notes whether the caller may have emptied the field p, which c assigns.
+func (w *walker) notePrepared(s *state, c *call, p place) {
+	old, known := s.values[p]
+	o, from := s.objects[old.object], s.originOf(p)
+	if known && (o.debt == noDebt || o.ended.happened()) || s.written.covers(from) || s.void.covers(from) || w.effects[from]&keeps != 0 {
+		w.prepared[c.function().Origin()] = true
+	}
+}
+
+var initializerName = regexp.MustCompile(`(?i)init|open|start|setup|acquire|alloc|new|make|create|build|clone|copy`)
+
+// keepOverwrites passes on those whose old block no path through the function takes care of.
+func (w *walker) keepOverwrites() {
+	for _, ow := range w.overwritten {
+		var fate effect
+		for o, e := range w.effects {
+			if (origins{ow.old}).covers(o) || (origins{o}).covers(ow.old) && e&opens != 0 {
+				fate |= e
+			}
+		}
+		for _, x := range w.exits {
+			for o, e := range x.effects {
+				if (origins{ow.old}).covers(o) {
+					fate |= e
+				}
+			}
+			for _, held := range x.holds {
+				if slices.ContainsFunc(held, origins{ow.old}.covers) {
+					fate |= keeps
+				}
+			}
+		}
+		ow.oldRead = fate == reads
+		isFirst := len(w.checks) > 0 || initializerName.MatchString(ow.in.Name()) || ow.old.Input != 1
+		if !w.gaveUp && !w.readsFlag && !w.setsFlag && (ow.oldRead || fate == 0 && !isFirst) {
+			w.overwrites = append(w.overwrites, ow)
+		}
+	}
+}
+
+// reportOverwrites reports those of fields that hold nothing but blocks, and that
+// are known to have one: the function reads it, or a constructor puts it there.
+func (c *checker) reportOverwrites() {
+	for _, ow := range c.overwrites {
+		if h := c.histories[ow.field]; !h.foreign && !c.prepared[ow.in] && (ow.oldRead || h.constructed) && ow.field.Pkg() == c.pass.Pkg {
+			c.report(ow.Diagnostic)
+		}
+	}
+}
+
+// reportStale reports a field that is left with a freed block on one path, though
+// another path gives it a new one.
+func (w *walker) reportStale() {
+	for _, x := range w.exits {
+		for from, o := range x.stale {
+			refills := func(y exit) bool {
+				return y.values[outlet{To: from}].isNew() && y.effects[from]&frees != 0 &&
+					!slices.ContainsFunc(x.written, func(o origin) bool { return !y.written.covers(o) })
+			}
+			if !o.doubted && o.endedBy&moves == 0 && !w.gaveUp && !w.setsFlag && slices.ContainsFunc(w.exits, refills) {
+				w.report(w.staleMessage(o, from, x.at))
+			}
+		}
+	}
+}
+
+// checkLeftBehind suspects the freed blocks that the function has stored in its
+// caller's structs. One that is freed through that struct is the struct's business.
+func (w *walker) checkLeftBehind(s *state) {
+	in := inputs(w.sig)
+	for p, v := range s.values {
+		to := s.originOf(p)
+		if !to.valid() || s.objects[p.of].private || !s.written.covers(to) {
+			continue
+		}
+		for _, v := range s.held(v) {
+			if o := s.objects[v.object]; v.refers() && o.ended.happened() && o.endedVia != in[to.Input-1] && o.origin.Input != to.Input && s.stores[p].happened() {
+				o.exposed.event = s.stores[p]
+				w.suspectExposure(o, o.ended)
+			}
+		}
+	}
+}
