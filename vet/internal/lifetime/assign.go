@@ -55,7 +55,7 @@ func (w *walker) assign(s *state, target ast.Expr, v value) {
 	}
 	address, t := w.address(s, target), w.typeOf(target)
 	p := address.fields()
-	w.use(s, address, containerOf(target))
+	w.useField(s, address, containerOf(target))
 	if isPlain(t) {
 		return
 	}

@@ -160,9 +160,12 @@ func (w *walker) apply(s *state, c *call, args []value) []value {
 		deliveries = w.deliveries(s, c, args)
 	}
 	var out outcome
+	if c.opaque && c.derived {
+		w.forgetShared(s) // first, as its contract tells what it leaves in the fields that it frees
+	}
 	w.giveAll(s, c, args, given, &out)
 	w.markByCall(s, c, args)
-	if c.opaque {
+	if c.opaque && !c.derived {
 		w.forgetShared(s)
 	} else if c.derived || c.contract == nil {
 		w.forgetVariables(s, func(v *types.Var) bool { return w.volatile[v] && w.isShared(v) })

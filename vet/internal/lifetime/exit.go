@@ -11,6 +11,7 @@ import (
 type exit struct {
 	at      ast.Node
 	failed  bool
+	refused bool // its last result is false
 	effects map[origin]effect
 	void    origins            // what the caller passed as nil, or empty
 	written origins            // the caller's fields that were assigned
@@ -59,6 +60,9 @@ func (w *walker) exitOf(s *state, at ast.Node, failed bool) exit {
 				x.stale[o.origin] = o
 			}
 		}
+	}
+	if results := w.sig.Results(); endsInBool(w.sig) {
+		x.refused = s.values[place{root: results.At(results.Len() - 1)}].truth == zero
 	}
 	in := inputs(w.sig)
 	for i, param := range in {

@@ -16,7 +16,7 @@ func (w *walker) exposable(s *state, v value) (objects []id) {
 	for i, part := range s.held(v) {
 		o, ok := s.objects[part.object]
 		if ok && part.shape != outgrown && !o.ended.happened() && (i == 0 || o.born.happened() || s.objects[v.home.of].kind == record) &&
-			(o.kind <= typed || o.kind == view && o.scope != nil && o.lease == forCallback || o.inArena || o.lease == forRequest) {
+			(o.kind <= typed || o.kind == view && o.scope != nil && o.lease == forCallback || o.lease == forRequest) {
 			objects = append(objects, part.object)
 		}
 	}
@@ -201,7 +201,7 @@ func (w *walker) isUndone(target ast.Expr) bool {
 				}
 			}
 		case *ast.CallExpr:
-			if from := w.removesFrom(n); from != nil && from.Pos() != target.Pos() && rootOf(w.info, from) == root {
+			if from := w.removesFrom(n); from != nil && from.Pos() != target.Pos() && rootOf(w.info, from) == root && nameOf(from) == nameOf(target) {
 				return true
 			}
 		}

@@ -60,6 +60,9 @@ func (w *walker) eval(s *state, e ast.Expr) value {
 			return list.somewhereIn()
 		}
 	case *ast.StarExpr:
+		if header := recast(w.info, e); header != nil {
+			return w.eval(s, header.X).somewhereIn()
+		}
 		return w.fetch(s, w.base(s, e.X), w.typeOf(e), e.X)
 	case *ast.TypeAssertExpr:
 		w.keep(s, w.eval(s, e.X))

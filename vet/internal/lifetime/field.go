@@ -139,13 +139,19 @@ func (w *walker) descend(s *state, e ast.Expr, indices []int) (value, types.Type
 
 // fetch returns the t that lies at the given address, which is in e.
 func (w *walker) fetch(s *state, address value, t types.Type, e ast.Expr) value {
-	if kinds[library.TypeName(w.typeOf(e))] == noKind {
-		w.use(s, address, e)
-	}
+	w.useField(s, address, e)
 	if isRecord(t) {
 		return value{home: address.fields()}
 	}
 	return w.load(s, address.fields(), kindOf(t), e.End()-1)
+}
+
+// useField checks an access to the field at the given address. The library's own
+// types keep their fields on the Go heap.
+func (w *walker) useField(s *state, address value, e ast.Expr) {
+	if k := s.objects[address.object].kind; k <= counted || k == view {
+		w.use(s, address, e)
+	}
 }
 
 // put stores v, which is a t, in the field p.

@@ -42,8 +42,11 @@ func (w *walker) use(s *state, v value, e ast.Expr) {
 // keep accounts for v, and all in its fields, going where the walker cannot see.
 func (w *walker) keep(s *state, v value) {
 	w.blur(s, v)
-	for _, v := range s.held(v) {
-		w.keepMemory(s, v)
+	held := s.held(v)
+	for _, v := range held {
+		if w.keepMemory(s, v); len(held) > 1 {
+			s.update(v.object, func(o *object) { o.sole = false })
+		}
 		if home := v.fields(); home.of.valid() {
 			w.noteFields(s, home, opens)
 			s.update(home.of, func(o *object) { o.private = false })
@@ -96,7 +99,7 @@ func (w *walker) forgetShared(s *state) {
 	for p, v := range s.values {
 		if p.root == nil && !s.objects[p.of].private && v.object != p.of {
 			for _, v := range s.held(v) {
-				s.update(v.object, func(o *object) { o.inSight = true })
+				s.update(v.object, func(o *object) { o.inSight, o.sole = true, false })
 			}
 		}
 	}

@@ -130,14 +130,14 @@ func (w *walker) reportStale() {
 // caller's structs. One that is freed through that struct is the struct's business.
 func (w *walker) checkLeftBehind(s *state) {
 	in := inputs(w.sig)
-	for p, v := range s.values {
+	for p, stored := range s.stores {
 		to := s.originOf(p)
-		if !to.valid() || s.objects[p.of].private || !s.written.covers(to) {
+		if !to.valid() || s.objects[p.of].private {
 			continue
 		}
-		for _, v := range s.held(v) {
-			if o := s.objects[v.object]; v.refers() && o.ended.happened() && o.endedVia != in[to.Input-1] && o.origin.Input != to.Input && s.stores[p].happened() {
-				o.exposed.event = s.stores[p]
+		for _, v := range s.held(value{home: p}) {
+			if o := s.objects[v.object]; v.refers() && o.ended.happened() && o.endedVia != in[to.Input-1] && o.origin.Input != to.Input {
+				o.exposed.event = stored
 				w.suspectExposure(o, o.ended)
 			}
 		}

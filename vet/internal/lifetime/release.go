@@ -29,7 +29,7 @@ func (w *walker) release(s *state, c *call, a argument, args []value) bool {
 		w.keep(s, v)
 	case how&unrefs != 0 && o.origin.valid() && !o.unrefd:
 		s.update(v.object, func(o *object) { o.unrefd = true })
-	case how&unrefs != 0 && o.debt == noDebt:
+	case how&unrefs != 0 && (o.kind == counted && o.debt == noDebt || o.kind != counted && !o.sole):
 		w.raises = w.raises || o.unrefd
 		w.keep(s, v) // there may be other references
 	case how&(closes|unrefs) == 0 && o.kind != arena && (toArena || o.inArena):

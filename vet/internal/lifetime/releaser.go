@@ -80,6 +80,7 @@ func (w *walker) retain(s *state, v value) {
 	w.raises = true
 	w.noteFields(s, v.fields(), retains)
 	w.keep(s, v)
+	s.update(v.object, func(o *object) { o.sole = false })
 }
 
 // countByCall accounts for a call whose first operand may count references.

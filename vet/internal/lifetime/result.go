@@ -73,6 +73,7 @@ func (w *walker) describedBy(s *state, c *call, r result, from value, args []val
 // create adds the object that r describes, unless its owner has ended.
 func (w *walker) create(s *state, c *call, r result, from value, args []value) id {
 	o := object{kind: r.Kind, debt: r.Debt, lease: r.Lease, born: c.event, call: c.expr, source: w.sourceOf(s, c, args), doubted: r.Unsure}
+	o.sole = r.Debt != noDebt && r.Kind != counted
 	o.mixed = r.Mixed && !slices.ContainsFunc(c.expr.Args, w.isConstant)
 	if !r.From.valid() {
 		return s.add(c.expr.Lparen, o)

@@ -144,6 +144,7 @@ func (s *state) absorb(t *state) {
 		other := t.objects[i]
 		o.doubted, o.inSight = o.doubted || other.doubted, o.inSight || other.inSight
 		o.emptied, o.private, o.mixed = o.emptied && other.emptied, o.private && other.private, o.mixed && other.mixed
+		o.sole = o.sole && other.sole
 		o.endedBy |= other.endedBy
 		s.objects[i] = o
 	}

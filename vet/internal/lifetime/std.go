@@ -46,6 +46,9 @@ func aliasContract(fn *types.Func) *contract {
 		c.Result = result{Alias: true, From: first, Shape: pieces}
 	case slices.Contains(wrappers, fn.FullName()):
 		c.Params, c.Result = uniform(sig, keeps|opens).Params, part
+	case fn.FullName() == "net/http.NewRequest", fn.FullName() == "net/http.NewRequestWithContext":
+		part.From.Input = len(in) // the body
+		c.Params, c.Result = uniform(sig, keeps|opens).Params, part
 	case receiver == "*regexp.Regexp" && strings.HasPrefix(name, "Find") && !strings.Contains(name, "Index") && !strings.Contains(name, "All"):
 		if c.Result = (result{Alias: true, From: origin{Input: 2}, Shape: within}); strings.HasSuffix(name, "Submatch") {
 			c.Result.Shape = pieces
@@ -126,8 +129,9 @@ func standardContract(fn *types.Func) *contract {
 // must not keep their argument.
 func isIO(fn *types.Func) bool {
 	sig := fn.Signature()
-	return slices.Contains([]string{"Read", "ReadAt", "Write", "WriteAt"}, fn.Name()) &&
-		sig.Params().Len() > 0 && is[*types.Slice](sig.Params().At(0).Type()) && sig.Results().Len() == 2 && canFail(sig)
+	return slices.Contains([]string{"Read", "ReadAt", "Write", "WriteAt"}, fn.Name()) && canFail(sig) && returnsOnly(sig, isPlain) &&
+		(sig.Params().Len() > 0 && is[*types.Slice](sig.Params().At(0).Type()) && sig.Results().Len() == 2 ||
+			strings.HasPrefix(fn.Name(), "Read") && sig.Params().Len() == 3 && isBytes(sig.Params().At(1).Type()))
 }
 
 // stops reports whether fn is named like one that does not return. That is all there

@@ -2,6 +2,7 @@ package lifetime
 
 import (
 	"cmp"
+	"go/types"
 	"maps"
 	"slices"
 )
@@ -53,6 +54,8 @@ func (w *walker) commonEffect(o origin, returned result) effect {
 		e := x.effectOn(o)
 		if always &= e; !x.failed {
 			onSuccess &= e
+		}
+		if !x.failed && !x.refused {
 			everOnSuccess |= x.effects[o]
 		}
 		ever |= x.effects[o]
@@ -74,7 +77,7 @@ func (w *walker) commonEffect(o origin, returned result) effect {
 		return unrefs
 	case everOnSuccess&(frees|unrefs) != 0:
 		return w.effectOfRelease(o, ever)
-	case ever&frees != 0 && succeeds:
+	case ever&frees != 0 && succeeds && (canFail(w.sig) || !slices.ContainsFunc(w.exits, func(x exit) bool { return x.refused && x.effectOn(o)&frees == 0 })):
 		return spoils | keeps
 	case ever&ends != 0:
 		return keeps
@@ -198,6 +201,8 @@ func (w *walker) settleDebts(stores []store) {
 	if canFail(w.sig) {
 		others--
 	}
+	// One that passes on an error fails only where the caller has nothing to free.
+	passesError := canFail(w.sig) && slices.ContainsFunc(inputs(w.sig), func(v *types.Var) bool { return isError(v.Type()) })
 	lost, freeable := map[int]bool{}, map[int]bool{}
 	for _, st := range stores {
 		freeable[st.Value.Serial] = freeable[st.Value.Serial] || st.Value.Shape.starts()
@@ -206,7 +211,7 @@ func (w *walker) settleDebts(stores []store) {
 				lost[x.values[st.At].Serial] = true
 			}
 			for _, o := range x.holds[st.At] {
-				if o != st.Value.From || st.Value.Alias && !st.Value.Shape.starts() && st.At.To.valid() && st.At.To != o {
+				if o != st.Value.From || passesError && st.At.Inside != "" || st.Value.Alias && !st.Value.Shape.starts() && st.At.To.valid() && st.At.To != o {
 					w.note(o, noKind, keeps|opens)
 				}
 			}

@@ -52,6 +52,8 @@ func scan(info *types.Info, body *ast.BlockStmt) syntax {
 			}
 		case *ast.SelectStmt:
 			sx.findTimeouts(info, n)
+		case *ast.StarExpr:
+			return recast(info, n) == nil
 		case *ast.UnaryExpr:
 			if n.Op == token.AND {
 				sx.volatile[variable(info, n.X)] = true
@@ -178,6 +180,22 @@ func rootOf(info *types.Info, e ast.Expr) *types.Var {
 		return rootOf(info, e.X)
 	case *ast.SliceExpr:
 		return rootOf(info, e.X)
+	}
+	return nil
+}
+
+// recast returns the &b of *(*string)(unsafe.Pointer(&b)) and its like, or nil.
+func recast(info *types.Info, e *ast.StarExpr) *ast.UnaryExpr {
+	inner := e.X
+	for range 2 {
+		conversion, ok := ast.Unparen(inner).(*ast.CallExpr)
+		if !ok || !info.Types[conversion.Fun].IsType() {
+			return nil
+		}
+		inner = conversion.Args[0]
+	}
+	if address, ok := inner.(*ast.UnaryExpr); ok && address.Op == token.AND && isString(info.TypeOf(e)) && isBytes(info.TypeOf(address.X)) {
+		return address
 	}
 	return nil
 }

@@ -179,6 +179,7 @@ type object struct {
 	foundAt place  // if it stands for whatever was there
 	batch   id     // the first object that the same call made
 	private bool   // no other code can reach its fields
+	sole    bool   // the struct that holds it has no other references
 	inField bool   // it came in a struct
 	inSight bool   // other code may have taken it from its field
 	mixed   bool   // it may be on the Go heap, and nothing since has asked

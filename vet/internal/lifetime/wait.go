@@ -32,7 +32,7 @@ func (s *state) recall(which func(exposure) bool) {
 var waiterName = regexp.MustCompile(`(?i)wait|^(join|flush|sync|drain|stop|shutdown|acquire)`)
 
 // awaitByCall accounts for a call that may wait. One that cannot be followed may, if
-// it has a variable in common with the statement that handed the memory over.
+// it is given a variable of the statement that handed the memory over.
 func (w *walker) awaitByCall(s *state, c *call) {
 	fn := c.function()
 	switch {
@@ -41,11 +41,15 @@ func (w *walker) awaitByCall(s *state, c *call) {
 		w.await(s)
 	case fn == nil && (variable(w.info, c.expr.Fun) == nil || !slices.Contains(inputs(w.sig), variable(w.info, c.expr.Fun))):
 		s.recall(func(exposure) bool { return true })
-	case c.derived, isSyncMethod(c.callee, "Add", "Done", "Go", "Unlock", "RUnlock", "Store"):
+	case c.derived, fn != nil && isIO(fn) && strings.HasPrefix(fn.Name(), "Write"), isSyncMethod(c.callee, "Add", "Done", "Go", "Unlock", "RUnlock", "Store"):
 	default:
 		s.recall(func(e exposure) bool {
-			return slices.ContainsFunc(variablesIn(w.info, e.by), func(v *types.Var) bool {
-				return !isPlain(v.Type()) && !isSequence(v.Type()) && slices.Contains(variablesIn(w.info, c.expr), v)
+			return slices.ContainsFunc(c.operands, func(operand ast.Expr) bool {
+				v := variable(w.info, operandOfAddress(operand))
+				if fn == nil || isIn(fn.Pkg(), "sync") {
+					v = rootOf(w.info, operandOfAddress(operand))
+				}
+				return v != nil && !isSequence(v.Type()) && slices.Contains(variablesIn(w.info, e.by), v)
 			})
 		})
 	}

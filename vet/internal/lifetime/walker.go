@@ -250,7 +250,7 @@ func (w *walker) checkResult(s *state, at ast.Node, i int, v value) {
 	}
 	for n, part := range held {
 		o := s.objects[part.object]
-		if o.ended.happened() && part.shape != outgrown && (n == 0 || o.ended.isDeferred() || !o.inField && o.endedVia != nil && !holdsFields(o.endedVia.Type())) {
+		if o.ended.happened() && o.kind != mark && part.shape != outgrown && (n == 0 || o.ended.isDeferred() || !o.inField && o.endedVia != nil && !holdsFields(o.endedVia.Type())) {
 			w.suspectReturn(at, i, o, n > 0 || !part.refers())
 		}
 	}

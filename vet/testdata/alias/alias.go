@@ -6,9 +6,11 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"net/http"
 	"regexp"
 	"strconv"
 	"time"
+	"unsafe"
 
 	"github.com/offheap/offheap"
 )
@@ -44,4 +46,12 @@ func quiet(h *offheap.Heap, other []byte) ([]byte, [][]byte, io.Reader, string, 
 	n := len(bytes.Fields(other)) + r.Len()
 	r.Reset(other)
 	return longer, lines, r, text, n
+}
+
+func text(b []byte) string { return *(*string)(unsafe.Pointer(&b)) }
+
+func request(h *offheap.Heap, b []byte) (string, *http.Request) {
+	defer h.Free(b)
+	r, _ := http.NewRequest("PUT", "/", bytes.NewReader(b))
+	return text(b), r // want `text\(b\) is returned` `r is returned`
 }

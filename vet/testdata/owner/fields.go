@@ -1,6 +1,7 @@
 package owner
 
 import (
+	"io"
 	"log"
 
 	"github.com/offheap/offheap"
@@ -79,4 +80,14 @@ func staleView(c *conn) byte {
 	b := c.buf
 	c.renew()
 	return c.buf[0] + b[0] // want `b is used after renew`
+}
+
+func (c *conn) hangUp(socket io.Closer) error {
+	drop(c.buf)
+	return socket.Close()
+}
+
+func hangUpTwice(c *conn, socket io.Closer) {
+	c.hangUp(socket)
+	c.hangUp(socket) // want `c.buf is freed twice`
 }

@@ -210,3 +210,11 @@ func viewOfField(x *index) byte {
 	x.clear()
 	return v[0] // want `v is a view from get`
 }
+
+func filledByAnother(n int, fill func([]byte)) byte {
+	v := manual.NewValue(n)
+	b := v.Bytes()
+	fill(b)
+	v.Release()
+	return b[0] // want `used after Release`
+}

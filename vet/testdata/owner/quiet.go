@@ -196,3 +196,28 @@ func chain(n int) {
 		drop(head.buf)
 	}
 }
+
+func wrap(b []byte, err error) (maybeOwner, error) {
+	if err != nil {
+		return maybeOwner{}, err
+	}
+	return maybeOwner{buf: b}, nil
+}
+
+func cannotFail() (maybeOwner, error) {
+	c, err := wrap(offheap.Must(heap.Alloc(8)), nil)
+	if err != nil {
+		return maybeOwner{}, err
+	}
+	return c, nil
+}
+
+func cached(n int, insert func(*manual.Value), insertInline func(*manual.Inline)) byte {
+	v, inline := manual.NewValue(n), manual.NewInline(n)
+	a, b := v.Bytes(), inline.Bytes()
+	insert(v)
+	insertInline(inline)
+	v.Release()
+	inline.Release()
+	return a[0] + b[0]
+}

@@ -134,3 +134,19 @@ func finalizers() (*int, *owner) {
 	runtime.SetFinalizer(o, func(o *owner) { offheap.Delete(h, o.n) })
 	return n, o
 }
+
+func valid(b []byte) bool {
+	if b[0] == 0 {
+		h.Free(b)
+		return false
+	}
+	return true
+}
+
+func refused(b []byte) {
+	if !valid(b) {
+		b[0] = 1 // want `used after the failed valid`
+		return
+	}
+	h.Free(b)
+}

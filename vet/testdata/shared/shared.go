@@ -4,6 +4,7 @@ package shared
 import (
 	"context"
 	"io"
+	"net"
 	"net/http"
 	"sync"
 
@@ -21,6 +22,7 @@ type reply struct{ body []byte }
 type server struct {
 	mu      sync.Mutex
 	current []byte
+	latest  reply
 	pending [][]byte
 	byName  map[string][]byte
 	hits    map[string]int
@@ -111,4 +113,13 @@ func counter() http.HandlerFunc {
 	return func(_ http.ResponseWriter, r *http.Request) {
 		seen[offheap.Must(adapt.ArenaFrom(r.Context()).CopyString(r.Host))] = true // want `is stored in seen`
 	}
+}
+
+func (s *server) inNestedField(c net.Conn) {
+	a, b := block(), block()
+	defer h.Free(a)
+	defer h.Free(b)
+	s.latest = reply{a} // want `is stored in s.latest`
+	go c.Write(b)       // want `is given to a goroutine`
+	c.Write(nil)
 }
