@@ -39,6 +39,6 @@ func TestProxyPoolMisuse(t *testing.T) {
 	p := adapt.ReverseProxy(h.Heap, 1024)
 	b := p.Get()
 	p.Put(b)
-	p.Put(b)
+	p.Put(b) //offheapvet:ignore freed twice on purpose
 	h.takeFault(t, offheap.ErrDoubleFree)
 }

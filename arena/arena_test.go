@@ -356,8 +356,8 @@ func TestUseAfterClose(t *testing.T) {
 					assert.ErrorIs(t, err, offheap.ErrClosed, name)
 				}
 			}
-			assert.ErrorIs(t, a.Free(b), offheap.ErrClosed) //offheapvet:ignore used late on purpose
-			assert.ErrorIs(t, a.Release(m), offheap.ErrClosed)
+			assert.ErrorIs(t, a.Free(b), offheap.ErrClosed)    //offheapvet:ignore used late on purpose
+			assert.ErrorIs(t, a.Release(m), offheap.ErrClosed) //offheapvet:ignore released late on purpose
 			assert.ErrorIs(t, a.Release(a.Mark()), offheap.ErrClosed)
 			assert.ErrorIs(t, a.Cleanup(func() { t.Error("ran") }), offheap.ErrClosed)
 			assert.Zero(t, a.Used()+a.Remaining())

@@ -72,9 +72,9 @@ func TestALateUserCannotReachTheNextRequest(t *testing.T) {
 		next.Mark()
 		alloc(t, next, 16)
 
-		assert.ErrorIs(t, p.Put(late), offheap.ErrDoubleFree) //offheapvet:ignore freed twice on purpose
-		assert.ErrorIs(t, next.Release(mark), offheap.ErrInvalidFree)
-		_, err := late.AllocRaw(16) //offheapvet:ignore used late on purpose
+		assert.ErrorIs(t, p.Put(late), offheap.ErrDoubleFree)         //offheapvet:ignore freed twice on purpose
+		assert.ErrorIs(t, next.Release(mark), offheap.ErrInvalidFree) //offheapvet:ignore released late on purpose
+		_, err := late.AllocRaw(16)                                   //offheapvet:ignore used late on purpose
 		assert.ErrorIs(t, err, offheap.ErrClosed)
 		late.Reset()
 		assert.NoError(t, late.Close())

@@ -129,7 +129,7 @@ func (b *block) free(o op) {
 	must(a.Free(b.Data[:o.size()%(len(b.Data)+1)]))
 	// In a shared heap, the block may be another's by now.
 	if o.variant%16 == 15 && len(b.Data) > 0 && !b.m.Shared {
-		b.m.refused(a.Free(b.Data), offheap.ErrDoubleFree, offheap.ErrInvalidFree)
+		b.m.refused(a.Free(b.Data), offheap.ErrDoubleFree, offheap.ErrInvalidFree) //offheapvet:ignore freed twice on purpose
 	}
 }
 
