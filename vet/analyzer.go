@@ -19,10 +19,11 @@ var Analyzer = &analysis.Analyzer{
 	Doc: `report misuse of offheap's memory
 
 It reports memory that is not released on some path, is freed twice, or is used
-after its release; a view that outlives what it shows; a string, slice or
-pointer that is kept from a value that View lent; a free of what no allocator
-gave; a dropped result of Append, Realloc or Relocate; a type argument that
-holds Go pointers; and an unsafe.Slice longer than its block.
+after its release, also where a struct owns it; memory that is stored or shared
+and then freed; a view that outlives what it shows; a string, slice or pointer
+that is kept from a value that View lent; a free of what no allocator gave; a
+dropped result of Append, Realloc or Relocate; a finalizer on a block; a type
+argument that holds Go pointers; and an unsafe.Slice longer than its block.
 
 The comment "//offheapvet:ignore reason" silences the line that it ends, or
 the next if it stands alone.`,

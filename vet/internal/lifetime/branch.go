@@ -209,6 +209,9 @@ func (w *walker) settle(s *state, out outcome, t truth) {
 		if t == nonzero && o.withOwner && o.ended.pos == out.emptied {
 			s.remove(i) // nothing may have changed
 		}
+		if out.by.happened() && o.exposed.call == out.by {
+			s.update(i, func(o *object) { o.exposed = exposure{} })
+		}
 		if o.batch == out.born && out.born.valid() && i != out.born {
 			if s.update(i, func(o *object) { o.debt = noDebt }); t == nonzero {
 				s.remove(i)

@@ -4,10 +4,6 @@ import (
 	"go/ast"
 	"go/types"
 	"slices"
-
-	"golang.org/x/tools/go/types/typeutil"
-
-	"github.com/offheap/offheap/vet/internal/library"
 )
 
 // exposable returns the live objects that v refers to, or holds in a struct that
@@ -115,6 +111,7 @@ func (w *walker) exposeToGoroutine(s *state, v value, handover ast.Node, how eve
 	w.exposeOne(s, v, handover, how, true)
 }
 
+// exposeOne is exposeToGoroutine for v, with or without what is in its fields.
 func (w *walker) exposeOne(s *state, v value, handover ast.Node, how event, withFields bool) {
 	_, isSend := handover.(*ast.SendStmt)
 	for _, i := range w.exposable(s, v) {
@@ -142,6 +139,9 @@ func (w *walker) exposeCaptured(s *state, handover ast.Node, fn ast.Expr) {
 		return
 	}
 	for _, v := range variablesIn(w.info, fn) {
+		if isOnlyMeasured(w.info, v, fn) {
+			continue
+		}
 		held := s.values[place{root: v}]
 		w.exposeOne(s, held, handover, event{handover.Pos(), givenToGoroutine}, !s.objects[held.fields().of].origin.valid())
 	}
@@ -156,85 +156,4 @@ func (w *walker) expose(s *state, i id, how exposure) {
 			o.exposed = exposure{}
 		}
 	})
-}
-
-// isUndoneByCall reports whether a call that may follow store, and is not to the same
-// function, may clear any of the named fields or globals.
-func (w *walker) isUndoneByCall(store ast.Expr, names []string) bool {
-	var same types.Object
-	if call, ok := store.(*ast.CallExpr); ok {
-		same = typeutil.Callee(w.info, call)
-	}
-	for n := range ast.Preorder(w.body) {
-		if assignment, ok := n.(*ast.AssignStmt); ok && same != nil && n.Pos() > store.Pos() && slices.Contains(names, nameOf(assignment.Lhs[0])) {
-			return true
-		}
-		call, ok := n.(*ast.CallExpr)
-		if !ok || call.Pos() <= store.Pos() && !w.isDeferred(call) {
-			continue
-		}
-		if from := w.removesFrom(call); same != nil && from != nil && slices.Contains(names, nameOf(from)) {
-			return true
-		}
-		if fn, ok := typeutil.Callee(w.info, call).(*types.Func); ok && fn != same && library.Name(fn) == "" {
-			derived := w.derivedContract(fn.Origin())
-			if derived == nil && fn.Pkg() == w.pass.Pkg && !types.IsInterface(receiverOf(fn)) ||
-				derived != nil && slices.ContainsFunc(derived.Clears, func(name string) bool { return slices.Contains(names, name) }) {
-				return true
-			}
-		}
-	}
-	return false
-}
-
-// isUndone reports whether the function may take back what it stores in target.
-func (w *walker) isUndone(target ast.Expr) bool {
-	root := rootOf(w.info, target)
-	for n := range ast.Preorder(w.body) {
-		switch n := n.(type) {
-		case *ast.AssignStmt:
-			for i, e := range n.Lhs {
-				mayFollow := e.Pos() > target.Pos() || w.isDeferred(n)
-				if e != target && mayFollow && rootOf(w.info, e) == root && (sameText(e, target) || variable(w.info, e) != nil) &&
-					!w.appendsTo(n.Rhs[min(i, len(n.Rhs)-1)], e) {
-					return true
-				}
-			}
-		case *ast.CallExpr:
-			if from := w.removesFrom(n); from != nil && from.Pos() != target.Pos() && rootOf(w.info, from) == root && nameOf(from) == nameOf(target) {
-				return true
-			}
-		}
-	}
-	return w.isUndoneByCall(target, []string{nameOf(target)})
-}
-
-// removesFrom returns the map or atomic that call may take a value out of, or nil.
-func (w *walker) removesFrom(call *ast.CallExpr) ast.Expr {
-	callee := typeutil.Callee(w.info, call)
-	if b, ok := callee.(*types.Builtin); ok && (b.Name() == "delete" || b.Name() == "clear") {
-		return call.Args[0]
-	}
-	if sel, ok := call.Fun.(*ast.SelectorExpr); ok && isSyncMethod(callee, "Delete", "LoadAndDelete", "CompareAndDelete", "Clear", "Store", "Swap") {
-		return sel.X
-	}
-	return nil
-}
-
-func (w *walker) appendsTo(e, slice ast.Expr) bool {
-	call, ok := e.(*ast.CallExpr)
-	return ok && len(call.Args) > 0 && types.ExprString(call.Fun) == "append" && sameText(call.Args[0], slice)
-}
-
-// isDeferred reports whether n lies in a defer statement or a closure.
-func (w *walker) isDeferred(n ast.Node) bool {
-	for outer := range ast.Preorder(w.body) {
-		switch outer.(type) {
-		case *ast.FuncLit, *ast.DeferStmt:
-			if contains(outer, n.Pos()) {
-				return true
-			}
-		}
-	}
-	return false
 }

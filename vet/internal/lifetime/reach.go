@@ -104,7 +104,7 @@ func (w *walker) deliver(s *state, c *call, all []delivery, args, results []valu
 		}
 		switch {
 		case d.At.To.valid() && d.At.Inside == "":
-			w.displace(s, c, d, out)
+			w.displace(s, d, out)
 		case d.At.To.valid():
 			d.to = w.follow(s, s.values[d.to], d.At.Inside, c.expr.Rparen)
 		case d.At.Inside == "":
@@ -122,7 +122,7 @@ func (w *walker) deliver(s *state, c *call, all []delivery, args, results []valu
 }
 
 // displace accounts for what a field holds before c assigns it.
-func (w *walker) displace(s *state, c *call, d delivery, out *outcome) {
+func (w *walker) displace(s *state, d delivery, out *outcome) {
 	switch old := s.values[d.to]; {
 	case d.Perhaps:
 		for p, v := range s.values {

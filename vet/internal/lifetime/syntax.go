@@ -239,6 +239,19 @@ func variablesIn(info *types.Info, n ast.Node) (vars []*types.Var) {
 	return vars
 }
 
+// isOnlyMeasured reports whether n uses v for nothing but len and cap.
+func isOnlyMeasured(info *types.Info, v *types.Var, n ast.Node) bool {
+	only := true
+	ast.Inspect(n, func(n ast.Node) bool {
+		if id, ok := n.(*ast.Ident); ok && info.Uses[id] == v {
+			only = false
+		}
+		call, ok := n.(*ast.CallExpr)
+		return !ok || len(call.Args) != 1 || variable(info, call.Args[0]) != v || !slices.Contains([]string{"len", "cap"}, types.ExprString(call.Fun))
+	})
+	return only
+}
+
 // has reports whether n contains a T.
 func has[T ast.Node](n ast.Node) bool {
 	for n := range ast.Preorder(n) {

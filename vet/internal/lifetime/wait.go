@@ -57,8 +57,7 @@ func (w *walker) awaitByCall(s *state, c *call) {
 
 // startsGoroutine reports whether callee runs its last argument in another goroutine.
 func startsGoroutine(callee types.Object) bool {
-	return callee != nil && (isIn(callee.Pkg(), "sync", "golang.org/x/sync/errgroup") && callee.Name() == "Go" ||
-		isIn(callee.Pkg(), "time", "context") && callee.Name() == "AfterFunc")
+	return callee != nil && isIn(callee.Pkg(), "sync", "golang.org/x/sync/errgroup") && callee.Name() == "Go"
 }
 
 // isTimeout reports whether a receive from e tells only that time is up.

@@ -106,3 +106,23 @@ func (s *server) cloned(_ http.ResponseWriter, r *http.Request) {
 	}
 	map[string]int{}[name]++
 }
+
+func (s *server) add(name string, b []byte) error {
+	if name == "" {
+		return io.EOF
+	}
+	s.byName[name] = b
+	return nil
+}
+
+func (s *server) storedOrFreed(name string) {
+	if b := block(); s.add(name, b) != nil {
+		h.Free(b)
+	}
+}
+
+func onlyMeasured() {
+	b := block()
+	defer h.Free(b)
+	go func() { println(len(b)) }()
+}

@@ -1,0 +1,64 @@
+package lifetime
+
+import (
+	"go/types"
+	"slices"
+	"strings"
+)
+
+// cutters are the functions of bytes, strings and slices that return part of their first
+// argument, or a reader of it.
+var cutters = strings.Fields(`Trim TrimSpace TrimLeft TrimRight TrimPrefix TrimSuffix TrimFunc TrimLeftFunc TrimRightFunc
+	Cut CutPrefix CutSuffix Clip Compact CompactFunc Delete DeleteFunc NewReader NewBuffer`)
+
+// splitters are the functions of bytes, strings and slices whose results list parts of their first argument.
+var splitters = strings.Fields(`Split SplitN SplitAfter SplitAfterN SplitSeq SplitAfterSeq Fields FieldsFunc FieldsSeq
+	FieldsFuncSeq Lines Chunk`)
+
+// wrappers are the functions whose result goes on reading their first argument.
+var wrappers = strings.Fields(`bufio.NewReader bufio.NewReaderSize bufio.NewScanner io.NopCloser io.LimitReader
+	io.NewSectionReader io.TeeReader encoding/json.NewDecoder encoding/gob.NewDecoder encoding/xml.NewDecoder encoding/csv.NewReader`)
+
+// aliasContract returns the contract of a function whose result refers to an argument, or nil.
+func aliasContract(fn *types.Func) *contract {
+	sig, name := fn.Signature(), fn.Name()
+	in, c := inputs(sig), uniform(sig, reads)
+	part := result{Alias: true, From: first, Shape: within}
+	isText := sig.Recv() == nil && isIn(fn.Pkg(), "bytes", "strings", "slices")
+	switch receiver := receiverOf(fn).String(); {
+	case isText && slices.Contains(cutters, name), receiver == "*bytes.Buffer" && (name == "Bytes" || name == "Next"):
+		if c.Result = part; name == "Cut" {
+			c.Stores = []store{{At: outlet{Result: 1}, Value: part}}
+		}
+	case isText && slices.Contains(splitters, name):
+		c.Result = result{Alias: true, From: first, Shape: pieces}
+	case slices.Contains(wrappers, fn.FullName()):
+		c.Params, c.Result = uniform(sig, keeps|opens).Params, part
+	case fn.FullName() == "net/http.NewRequest", fn.FullName() == "net/http.NewRequestWithContext":
+		part.From.Input = len(in) // the body
+		c.Params, c.Result = uniform(sig, keeps|opens).Params, part
+	case receiver == "*regexp.Regexp" && strings.HasPrefix(name, "Find") && !strings.Contains(name, "Index") && !strings.Contains(name, "All"):
+		if c.Result = (result{Alias: true, From: origin{Input: 2}, Shape: within}); strings.HasSuffix(name, "Submatch") {
+			c.Result.Shape = pieces
+		}
+	case (receiver == "*bytes.Reader" || receiver == "*strings.Reader" || receiver == "*bytes.Buffer") && slices.Contains([]string{"Len", "Size", "Cap", "Reset"}, name):
+		c.Params = uniform(sig, keeps).Params
+	case isStandard(fn.Pkg()) && strings.HasPrefix(name, "Append") && sig.Results().Len() > 0 && isBytes(sig.Results().At(0).Type()):
+		i := slices.IndexFunc(in, func(v *types.Var) bool { return v != sig.Recv() && isBytes(v.Type()) })
+		if i < 0 {
+			return nil
+		}
+		c.Result = result{Alias: true, Appends: true, From: origin{Input: 1 + i}}
+	default:
+		return nil
+	}
+	return c
+}
+
+func isBytes(t types.Type) bool { return types.Identical(t, types.NewSlice(types.Typ[types.Byte])) }
+
+// isRetarget reports whether callee gives a reader other bytes to read.
+func isRetarget(callee types.Object) bool {
+	fn, ok := callee.(*types.Func)
+	return ok && fn.Name() == "Reset" && strings.HasSuffix(receiverOf(fn).String(), ".Reader") && isStandard(fn.Pkg())
+}
