@@ -49,7 +49,7 @@ func standardContract(fn *types.Func) *contract {
 		c = uniform(sig, keeps|opens)
 		c.Params[0] |= finalizes
 	case isSyncMethod(fn, "Lock", "Unlock", "RLock", "RUnlock", "TryLock", "Add", "Done", "Load"):
-	case isIn(fn.Pkg(), "sync/atomic") && !slices.ContainsFunc(inputs(sig)[1:], func(v *types.Var) bool { return !isPlain(v.Type()) }):
+	case isIn(fn.Pkg(), "sync/atomic") && len(c.Params) > 0 && !slices.ContainsFunc(inputs(sig)[1:], func(v *types.Var) bool { return !isPlain(v.Type()) }):
 	case isMethod && isIO(fn), isMethod && isIn(fn.Pkg(), "encoding/binary", "testing") && returnsOnly(sig, isPlain):
 		c.Params[0] = unknowable
 	case isIn(fn.Pkg(), "github.com/stretchr/testify/require") && strings.HasPrefix(name, "NoError"):
