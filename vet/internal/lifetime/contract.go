@@ -13,7 +13,7 @@ type contract struct {
 	Result result  // the first one
 	Stores []store // all else that it leaves behind
 
-	Marks, Clears, Checks []string // see flags
+	Marks, Clears, Checks []string // sorted; see flags
 	Lowers                lowering
 	Opaque                bool // it runs code that cannot be followed
 	Waits                 bool // for another goroutine, perhaps

@@ -232,9 +232,8 @@ func (w *walker) recordLiteral(s *state, e *ast.CompositeLit, t types.Type) valu
 	return whole
 }
 
-// held returns v, and all that is known to be in its fields at any depth.
-func (s *state) held(v value) []value {
-	values := []value{v}
+// held returns the values, and then all that is known to be in their fields at any depth.
+func (s *state) held(values ...value) []value {
 	for i := 0; i < len(values); i++ {
 		home := values[i].fields()
 		if !home.of.valid() {

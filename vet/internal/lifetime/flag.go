@@ -58,9 +58,13 @@ func nameOf(e ast.Expr) string {
 	return ""
 }
 
-// consult notes that the function's course may depend on the named field.
-func (w *walker) consult(s *state, name string) {
-	if w.checks[name] = true; w.marks[name] {
+// consult notes that the function's course may depend on the named fields.
+func (w *walker) consult(s *state, names ...string) {
+	marked := false
+	for _, name := range names {
+		w.checks[name], marked = true, marked || w.marks[name]
+	}
+	if marked {
 		s.unlinkEnded()
 	}
 }
@@ -86,9 +90,7 @@ func (w *walker) consultByCall(s *state, c *call) {
 		w.consult(s, nameOf(c.operands[0]))
 	}
 	if c.contract != nil {
-		for _, name := range c.contract.Checks {
-			w.consult(s, name)
-		}
+		w.consult(s, c.contract.Checks...)
 	}
 }
 
@@ -112,7 +114,10 @@ func (w *walker) markByCall(s *state, c *call, args []value) {
 			w.marksOutside[name] = true
 		}
 	}
-	w.distrust(s, func(p place) bool { return slices.Contains(c.contract.Marks, lastField(p.fields)) })
+	w.distrust(s, func(p place) bool {
+		_, found := slices.BinarySearch(c.contract.Marks, lastField(p.fields))
+		return found
+	})
 }
 
 func (c *call) isAtomic() bool { return c.function() != nil && isIn(c.callee.Pkg(), "sync/atomic") }

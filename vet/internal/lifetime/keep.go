@@ -96,12 +96,14 @@ func (w *walker) forgetShared(s *state) {
 	w.opaque = true
 	w.forgetVariables(s, w.isShared)
 	w.distrust(s, func(place) bool { return true })
+	var shared []value
 	for p, v := range s.values {
-		if p.root == nil && !s.objects[p.of].private && v.object != p.of {
-			for _, v := range s.held(v) {
-				s.update(v.object, func(o *object) { o.inSight, o.sole = true, false })
-			}
+		if p.root == nil && (v.home.of.valid() || v.object != p.of && s.objects[v.object].born.happened()) && !s.objects[p.of].private {
+			shared = append(shared, v)
 		}
+	}
+	for _, v := range s.held(shared...) {
+		s.update(v.object, func(o *object) { o.inSight, o.sole = true, false })
 	}
 }
 
@@ -118,7 +120,7 @@ func (w *walker) forgetVariables(s *state, which func(*types.Var) bool) {
 // hold the same block, or a block that replaced it and shares its fate.
 func (w *walker) distrust(s *state, which func(place) bool) {
 	for p, v := range s.values {
-		if p.root != nil || s.objects[p.of].private || !which(p) {
+		if p.root != nil || !which(p) || s.objects[p.of].private {
 			continue
 		}
 		if o, ok := s.objects[v.object]; o.ended.happened() || !ok && !v.home.of.valid() {
