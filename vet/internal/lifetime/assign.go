@@ -99,8 +99,9 @@ func (w *walker) assignElement(s *state, target *ast.IndexExpr, v value) {
 		if whole.shape == holder || whole.shape == pieces {
 			whole = value{}
 		}
-		if !whole.object.valid() && is[*types.Map](root.Type()) && !w.isUndone(target) {
-			whole = holding(s, holding(s, whole, key), v)
+		filled := holding(s, holding(s, whole, key), v)
+		if filled != whole && !whole.object.valid() && is[*types.Map](root.Type()) && !w.isUndone(target) {
+			whole = filled
 		}
 		s.set(place{root: root}, whole)
 	}

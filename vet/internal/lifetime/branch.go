@@ -2,7 +2,6 @@ package lifetime
 
 import (
 	"go/ast"
-	"go/constant"
 	"go/token"
 	"go/types"
 	"regexp"
@@ -140,27 +139,6 @@ func isSentinel(v *types.Var) bool {
 
 var sentinelName = regexp.MustCompile(`^([Ee]rr[A-Z]|EOF$)`)
 
-func (w *walker) constantTruth(e ast.Expr) truth {
-	tv := w.info.Types[e]
-	var isZero bool
-	switch {
-	case tv.IsNil():
-		isZero = true
-	case tv.Value == nil:
-		return unknown
-	case tv.Value.Kind() == constant.Bool:
-		isZero = !constant.BoolVal(tv.Value)
-	case tv.Value.Kind() == constant.String:
-		isZero = constant.StringVal(tv.Value) == ""
-	default:
-		isZero = constant.Sign(tv.Value) == 0
-	}
-	if isZero {
-		return zero
-	}
-	return nonzero
-}
-
 // learn records that e, whose value is v, has the truth t. It reports whether that can be.
 func (w *walker) learn(s *state, e ast.Expr, v value, t truth) bool {
 	if t == unknown || v.truth != unknown {
@@ -190,116 +168,4 @@ func (w *walker) learn(s *state, e ast.Expr, v value, t truth) bool {
 		}
 	}
 	return true
-}
-
-// settle gives a call's error its truth, and undoes what a call that failed did not do.
-func (w *walker) settle(s *state, out outcome, t truth) {
-	for p, v := range s.values {
-		if v.outcome == out {
-			s.set(p, value{truth: t})
-		}
-	}
-	if out.isOK {
-		t = t.not()
-	}
-	if t == zero {
-		return
-	}
-	for i, o := range s.objects {
-		if t == nonzero && o.withOwner && o.ended.pos == out.emptied {
-			s.remove(i) // nothing may have changed
-		}
-		if out.by.happened() && o.exposed.call == out.by {
-			s.update(i, func(o *object) { o.exposed = exposure{} })
-		}
-		if o.batch == out.born && out.born.valid() && i != out.born {
-			if s.update(i, func(o *object) { o.debt = noDebt }); t == nonzero {
-				s.remove(i)
-			}
-		}
-	}
-	if t == nonzero && out.spoilt.valid() && !s.objects[out.spoilt].ended.happened() {
-		s.update(out.spoilt, func(o *object) { o.exposed = exposure{} })
-		w.end(s, out.spoilt, event{out.by.pos, "the failed " + out.by.name}, false)
-	}
-	if t == nonzero && out.born.valid() {
-		for p, v := range s.values {
-			if v.object == out.born && out.how&relocates != 0 {
-				v.object = out.ended
-				s.set(p, v)
-			}
-		}
-		s.remove(out.born)
-	}
-	s.update(out.born, func(o *object) { o.debt = noDebt })
-	if t == unknown && out.how&(frees|closes|unrefs) != 0 {
-		return // these fail only when they are misused
-	}
-	s.update(out.ended, func(o *object) {
-		if out.how&closes != 0 && o.kind != account { // which stays open if Close fails
-			return
-		}
-		if o.spared, o.ended = o.ended, (event{}); t == unknown || out.how&moves == 0 {
-			o.debt = noDebt
-		}
-	})
-}
-
-// guess notes that the undecided ones among states take a branch of stmt for no
-// known reason. That reason may be tied to what set the states apart, or, if it can
-// recur, to the round of a loop.
-func (w *walker) guess(stmt ast.Node, states, undecided []*state, canRecur bool) {
-	if len(undecided) == 0 {
-		return
-	}
-	if canRecur {
-		for _, s := range undecided {
-			for i := range s.objects {
-				s.update(i, func(o *object) { o.mixed = false })
-			}
-		}
-	}
-	differs := unsettled(states)
-	if len(differs) == 0 && len(w.carried) == 0 && !w.frame.deferred || w.isInert(stmt, states, differs) {
-		return
-	}
-	for _, s := range undecided {
-		s.doubt(func(i id) bool { return differs[i] || canRecur && w.carried[i] || w.frame.deferred })
-	}
-}
-
-// isInert reports whether it makes no difference to any object which way stmt goes.
-func (w *walker) isInert(stmt ast.Node, states []*state, differs map[id]bool) bool {
-	if has[*ast.ReturnStmt](stmt) || has[*ast.BranchStmt](stmt) || w.mayStop(stmt) {
-		return false
-	}
-	for _, v := range variablesIn(w.info, stmt) {
-		for _, s := range states {
-			for _, held := range s.held(s.values[place{root: v}]) {
-				o, ok := s.objects[held.object]
-				if ok && (o.born.happened() || o.kind != block || o.ended.happened() || differs[held.object]) {
-					return false
-				}
-			}
-		}
-	}
-	return true
-}
-
-// mayStop reports whether n has a call that does not return.
-func (w *walker) mayStop(n ast.Node) bool {
-	for n := range ast.Preorder(n) {
-		if call, ok := n.(*ast.CallExpr); ok && w.neverReturns(typeutil.Callee(w.info, call)) {
-			return true
-		}
-	}
-	return false
-}
-
-func (s *state) doubt(which func(id) bool) {
-	for i := range s.objects {
-		if which(i) {
-			s.update(i, func(o *object) { o.doubted = true })
-		}
-	}
 }

@@ -2,7 +2,6 @@ package lifetime
 
 import (
 	"go/ast"
-	"go/constant"
 	"go/types"
 )
 
@@ -111,14 +110,4 @@ func (w *walker) extended(s *state, base value, e *ast.CallExpr) value {
 	}
 	w.keep(s, base) // it may or may not fit
 	return value{}
-}
-
-// constantInt returns the value of e if it is an integer constant, and otherwise 0.
-func (w *walker) constantInt(e ast.Expr) int64 {
-	v := w.info.Types[e].Value
-	if v == nil {
-		return 0
-	}
-	n, _ := constant.Int64Val(constant.ToInt(v))
-	return n
 }

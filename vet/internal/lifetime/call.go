@@ -150,15 +150,15 @@ func (w *walker) apply(s *state, c *call, args []value) []value {
 	w.consultByCall(s, c)
 	w.awaitByCall(s, c)
 	w.countByCall(s, c)
-	given := w.reached(s, c, args)
 	var from value
 	var deliveries []delivery
 	if c.contract != nil {
+		deliveries = w.deliveries(s, c, args) // first, to see which fields the caller itself has read
 		if r := c.contract.Result; r.From.valid() {
 			from = w.reach(s, c, args, r.From, r.FromKind)
 		}
-		deliveries = w.deliveries(s, c, args)
 	}
+	given := w.reached(s, c, args)
 	var out outcome
 	if c.opaque && c.derived {
 		w.forgetShared(s) // first, as its contract tells what it leaves in the fields that it frees

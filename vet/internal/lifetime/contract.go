@@ -57,7 +57,7 @@ const (
 	keeps                         // it may store the argument, or release it on some paths
 	frees                         // always, and a second time is a fault
 	consumes                      // frees it, unless the function fails
-	moves                         // frees it, and leaves it live if the function fails
+	moves                         // frees it, and leaves it to the caller if the function fails
 	relocates                     // with moves: the result takes its place, even if the function fails
 	closes                        // and a second time is harmless
 	empties                       // it ends what the argument owns
@@ -103,86 +103,7 @@ func (r result) isNew() bool { return r.Kind != noKind && r.Kind != record && !r
 // first is the origin of a function's receiver, or if it has none, its first parameter.
 var first = origin{Input: 1}
 
-// inputs returns a function's parameters, the receiver first.
-func inputs(sig *types.Signature) []*types.Var {
-	params := slices.Collect(sig.Params().Variables())
-	if sig.Recv() != nil {
-		return slices.Insert(params, 0, sig.Recv())
-	}
-	return params
-}
-
 // uniform returns a contract that gives each parameter the same effect.
 func uniform(sig *types.Signature, e effect) *contract {
 	return &contract{Params: slices.Repeat([]effect{e}, len(inputs(sig)))}
-}
-
-var errorType = types.Universe.Lookup("error").Type()
-
-func isError(t types.Type) bool { return types.Identical(t, errorType) }
-
-// canFail reports whether the last result is an error.
-func canFail(sig *types.Signature) bool {
-	n := sig.Results().Len()
-	return n > 0 && isError(sig.Results().At(n-1).Type())
-}
-
-func isBool(t types.Type) bool { return types.Identical(t.Underlying(), types.Typ[types.Bool]) }
-
-func endsInBool(sig *types.Signature) bool {
-	n := sig.Results().Len()
-	return n > 0 && types.Identical(sig.Results().At(n-1).Type(), types.Typ[types.Bool])
-}
-
-// isPlain reports whether t is a number or a boolean, which refers to nothing.
-func isPlain(t types.Type) bool {
-	basic, ok := t.Underlying().(*types.Basic)
-	return ok && basic.Info()&(types.IsNumeric|types.IsBoolean) != 0
-}
-
-// isSequence reports whether t is a slice or a string.
-func isSequence(t types.Type) bool { return is[*types.Slice](t) || isString(t) }
-
-func isString(t types.Type) bool {
-	basic, ok := t.Underlying().(*types.Basic)
-	return ok && basic.Info()&types.IsString != 0
-}
-
-func isTypeParam(t types.Type) bool {
-	_, ok := types.Unalias(t).(*types.TypeParam)
-	return ok
-}
-
-// is reports whether t's underlying type is a T.
-func is[T types.Type](t types.Type) bool {
-	_, ok := t.Underlying().(T)
-	return ok
-}
-
-// returnsOnly reports whether every result is an error or passes the test.
-func returnsOnly(sig *types.Signature, test func(types.Type) bool) bool {
-	for r := range sig.Results().Variables() {
-		if !isError(r.Type()) && !test(r.Type()) {
-			return false
-		}
-	}
-	return true
-}
-
-// holdsNothing reports whether t, or the first of a tuple, is a pointer, slice or
-// handle whose elements are empty structs.
-func holdsNothing(t types.Type) bool {
-	var element types.Type = types.Typ[types.Invalid]
-	switch t := t.(type) {
-	case *types.Tuple:
-		return holdsNothing(t.At(0).Type())
-	case interface{ Elem() types.Type }:
-		element = t.Elem()
-	case *types.Named:
-		if t.TypeArgs().Len() == 1 {
-			element = t.TypeArgs().At(0)
-		}
-	}
-	s, ok := element.Underlying().(*types.Struct)
-	return ok && s.NumFields() == 0
 }

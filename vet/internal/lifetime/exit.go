@@ -64,8 +64,7 @@ func (w *walker) exitOf(s *state, at ast.Node, failed bool) exit {
 	if results := w.sig.Results(); endsInBool(w.sig) {
 		x.refused = s.values[place{root: results.At(results.Len() - 1)}].truth == zero
 	}
-	in := inputs(w.sig)
-	for i, param := range in {
+	for i, param := range inputs(w.sig) {
 		if isError(param.Type()) && s.values[place{root: param}].truth == zero {
 			x.effects[origin{Input: 1 + i}] = needsNil
 		}
@@ -75,17 +74,21 @@ func (w *walker) exitOf(s *state, at ast.Node, failed bool) exit {
 	for i := range w.sig.Results().Len() {
 		d.describe(outlet{Result: i}, s.values[place{root: w.sig.Results().At(i)}])
 	}
-	isOwnCopy := func(o origin) bool { return isRecord(in[o.Input-1].Type()) && depth(o.Path) == 1 }
 	for _, o := range s.written {
-		if !isOwnCopy(o) {
+		if !w.isOwnCopy(o) {
 			x.written = append(x.written, o)
 			x.values[outlet{To: o}] = result{}
 		}
 	}
-	for _, p := range s.places(func(p place) bool { return x.written.covers(s.originOf(p)) && !isOwnCopy(s.originOf(p)) }) {
+	for _, p := range s.places(func(p place) bool { return x.written.covers(s.originOf(p)) && !w.isOwnCopy(s.originOf(p)) }) {
 		d.describe(outlet{To: s.originOf(p)}, s.values[p])
 	}
 	return x
+}
+
+// isOwnCopy reports whether o is a field of a struct that was passed by value.
+func (w *walker) isOwnCopy(o origin) bool {
+	return isRecord(inputs(w.sig)[o.Input-1].Type()) && depth(o.Path) == 1
 }
 
 // places returns the fields that pass the test, in a fixed order.

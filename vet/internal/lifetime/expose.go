@@ -53,27 +53,6 @@ func (w *walker) storedUnder(o object, root *types.Var, isElement bool) (x expos
 	return x, !w.isLocal(root) || isCallers && isElement
 }
 
-// outlastsRequest reports whether v belongs to the server: it is from outside a
-// handler, or is a receiver that serves requests or is made for concurrent use.
-func (w *walker) outlastsRequest(v *types.Var) bool {
-	isHandler := hasParam(w.sig, "net/http.ResponseWriter") && hasParam(w.sig, "*net/http.Request")
-	if v != w.sig.Recv() {
-		isPerRequest := v.Parent() != nil && slices.ContainsFunc(v.Parent().Names(), func(name string) bool {
-			return v.Parent().Lookup(name).Type().String() == "*net/http.Request" && v.Parent().Lookup(name).(*types.Var).Kind() == types.ParamVar
-		})
-		return isHandler && !w.isLocal(v) && !isPerRequest
-	}
-	serves, _, _ := types.LookupFieldOrMethod(v.Type(), true, v.Pkg(), "ServeHTTP")
-	fields, _ := pointee(v.Type()).Underlying().(*types.Struct)
-	return isHandler || serves != nil || fields != nil && slices.ContainsFunc(slices.Collect(fields.Fields()), func(f *types.Var) bool {
-		return slices.Contains([]string{"sync.Mutex", "sync.RWMutex", "sync.Map"}, f.Type().String())
-	})
-}
-
-func hasParam(sig *types.Signature, typeName string) bool {
-	return slices.ContainsFunc(inputs(sig), func(v *types.Var) bool { return v.Type().String() == typeName })
-}
-
 // reusesScratch reports whether e is append(x[:0], ...), whose elements the next use drops.
 func (w *walker) reusesScratch(e ast.Expr) bool {
 	call, ok := e.(*ast.CallExpr)
@@ -123,11 +102,6 @@ func (w *walker) exposeOne(s *state, v value, handover ast.Node, how event, with
 			w.expose(s, i, exposure{event: how, how: shares, by: handover})
 		}
 	}
-}
-
-func (w *walker) sendsToServer(stmt *ast.SendStmt) bool {
-	root := rootOf(w.info, stmt.Chan)
-	return root != nil && (isGlobal(root) || w.outlastsRequest(root))
 }
 
 // exposeCaptured checks the variables of fn, which handover runs in another goroutine.

@@ -111,11 +111,6 @@ func (w *walker) selection(s *state, e *ast.SelectorExpr) value {
 	return w.fetch(s, address, t, containerOf(e))
 }
 
-func isBasic(t types.Type) bool {
-	_, ok := types.Unalias(t).(*types.Basic)
-	return ok
-}
-
 func (w *walker) slice(s *state, e *ast.SliceExpr) value {
 	var v value
 	if is[*types.Array](w.typeOf(e.X)) {
@@ -233,7 +228,7 @@ func holding(s *state, whole, element value) value {
 	var chosen id
 	for _, v := range s.held(element) {
 		o := s.objects[v.object]
-		isOffHeap := o.lease != noLease || o.born.happened() && (o.kind <= typed || o.inArena) || o.origin.isArgument() && v == element
+		isOffHeap := o.lease != noLease || o.born.happened() && (o.kind <= typed || o.inArena) || o.origin.isArgument() && (v == element || o.kind == block && s.objects[element.home.of].kind == record)
 		if v.shape != outgrown && isOffHeap && !o.ended.happened() && v.object.pos > chosen.pos {
 			chosen = v.object
 		}
@@ -271,5 +266,3 @@ func (w *walker) preview(s *state, lit *ast.FuncLit) {
 		w.newWalker(lit, lit.Body, w.signature(lit)).walk(start)
 	}
 }
-
-func sameText(a, b ast.Expr) bool { return types.ExprString(a) == types.ExprString(b) }

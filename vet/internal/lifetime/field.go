@@ -18,14 +18,6 @@ func isRecord(t types.Type) bool { return is[*types.Struct](t) && library.TypeNa
 // holdsFields reports whether t is such a struct, or points to one.
 func holdsFields(t types.Type) bool { return isRecord(pointee(t)) }
 
-// pointee returns what t points to, or t if it is no pointer.
-func pointee(t types.Type) types.Type {
-	if pointer, ok := t.Underlying().(*types.Pointer); ok {
-		return pointer.Elem()
-	}
-	return t
-}
-
 // A leaf is a field, perhaps of a nested struct, that may refer to an object.
 type leaf struct {
 	fields string
@@ -147,9 +139,9 @@ func (w *walker) fetch(s *state, address value, t types.Type, e ast.Expr) value 
 }
 
 // useField checks an access to the field at the given address. The library's own
-// types keep their fields on the Go heap.
+// types keep their fields on the Go heap, and so does a request whose body is a block.
 func (w *walker) useField(s *state, address value, e ast.Expr) {
-	if k := s.objects[address.object].kind; k <= counted || k == view {
+	if k := s.objects[address.object].kind; address.refers() && (k <= counted || k == view) && !isRequest(w.typeOf(e)) {
 		w.use(s, address, e)
 	}
 }

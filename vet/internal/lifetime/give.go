@@ -5,8 +5,8 @@ import "go/ast"
 // giveAll applies c to all that it is given.
 func (w *walker) giveAll(s *state, c *call, args []value, given []argument, out *outcome) {
 	if !w.printsAddress(c) {
-		for _, a := range given {
-			if a.effect&(reads|ends) == reads {
+		for i, a := range given {
+			if a.effect&(reads|ends) == reads && (i > 0 || !readsNoInput(c.callee)) {
 				w.use(s, a.value, a.expr)
 			}
 		}

@@ -76,13 +76,6 @@ func (w *walker) forgive(s *state, v value) {
 	}
 }
 
-// blur accounts for an error that is examined where the walker cannot see.
-func (w *walker) blur(s *state, v value) {
-	if v.outcome != (outcome{}) {
-		w.settle(s, v.outcome, unknown)
-	}
-}
-
 // isShared reports whether code that the walker does not see can assign v. A local
 // struct is not: its record knows whether other code can reach it.
 func (w *walker) isShared(v *types.Var) bool {

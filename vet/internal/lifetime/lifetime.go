@@ -54,11 +54,10 @@ type checker struct {
 	unwalked  map[*types.Func]*ast.FuncDecl
 	contracts map[*types.Func]*contract
 
-	leaves map[types.Type][]leaf
+	leaves     map[types.Type][]leaf
+	countdowns map[*types.Var]bool // nil until it is needed
 
-	histories  map[*types.Var]history
-	overwrites []overwrite
-	prepared   map[*types.Func]bool // some caller empties a field before the function fills it
+	ledger
 
 	found    []analysis.Diagnostic
 	reported map[token.Pos]bool
@@ -68,7 +67,7 @@ func run(pass *analysis.Pass) (any, error) {
 	c := &checker{
 		pass: pass, info: pass.TypesInfo, flow: pass.ResultOf[ctrlflow.Analyzer].(*ctrlflow.CFGs),
 		unwalked: map[*types.Func]*ast.FuncDecl{}, contracts: map[*types.Func]*contract{}, reported: map[token.Pos]bool{},
-		leaves: map[types.Type][]leaf{}, histories: map[*types.Var]history{}, prepared: map[*types.Func]bool{},
+		leaves: map[types.Type][]leaf{}, ledger: newLedger(),
 	}
 	if pass.ResultOf[library.Reach].(bool) {
 		c.checkFunctions()

@@ -49,11 +49,11 @@ func (w *walker) loop(t *target, states []*state, test func([]*state) (again, do
 	w.carried = outer
 	_, done := test(states)
 
-	// How many rounds there are is a guess too.
+	// How many rounds there are is a guess too. But if a round exposes an object, some run has that round.
 	after, t.broken = w.merge(after, done, t.broken), nil
 	differs := unsettled(after)
 	for _, s := range after {
-		s.doubt(func(i id) bool { return differs[i] })
+		s.doubt(func(i id) bool { return differs[i] && !contains(t.stmt, s.objects[i].exposed.pos) })
 	}
 	return after
 }

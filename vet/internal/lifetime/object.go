@@ -71,6 +71,7 @@ type object struct {
 	endedVia    *types.Var // the variable that the call named
 	unrefd      bool       // a reference was dropped, though there may be others
 
+	doomed  bool // every path allocates it, and defers its free
 	emptied bool // all that it owned has ended
 	doubted bool // this path may not exist, as far as the object goes
 }

@@ -54,7 +54,7 @@ func (w *walker) release(s *state, c *call, a argument, args []value) bool {
 func (w *walker) releaseAgain(e ast.Expr, o object, how effect, by event) {
 	switch {
 	case how&closes != 0 && !o.withOwner:
-	case how&moves != 0 || o.withOwner || o.kind == container:
+	case how&(moves|consumes) == moves || o.withOwner || o.kind == container:
 		w.suspectUse(e, o)
 	default:
 		w.suspectSecondFree(e, o, by)

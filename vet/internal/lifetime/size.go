@@ -86,5 +86,3 @@ func (w *walker) factors(e ast.Expr, steps int) []ast.Expr {
 	}
 	return []ast.Expr{e}
 }
-
-func (w *walker) isConstant(e ast.Expr) bool { return w.info.Types[e].Value != nil }

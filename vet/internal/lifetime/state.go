@@ -144,7 +144,7 @@ func (s *state) absorb(t *state) {
 		other := t.objects[i]
 		o.doubted, o.inSight = o.doubted || other.doubted, o.inSight || other.inSight
 		o.emptied, o.private, o.mixed = o.emptied && other.emptied, o.private && other.private, o.mixed && other.mixed
-		o.sole = o.sole && other.sole
+		o.sole, o.doomed = o.sole && other.sole, o.doomed && other.doomed
 		o.endedBy |= other.endedBy
 		s.objects[i] = o
 	}
@@ -174,32 +174,4 @@ func merge(lists ...[]*state) (merged []*state) {
 		}
 	}
 	return merged
-}
-
-// unsettled returns the objects that have not fared alike in all the states.
-func unsettled(states []*state) map[id]bool {
-	differs := map[id]bool{}
-	for _, s := range states {
-		for _, t := range states {
-			if s == t {
-				continue
-			}
-			sameDefers := s.sameDefers(t)
-			for i, o := range s.objects {
-				if other, ok := t.objects[i]; !ok || !sameDefers || !o.agrees(other) {
-					differs[i] = true
-				}
-			}
-			for p, v := range s.values {
-				if v.object != t.values[p].object {
-					differs[v.object] = true
-				}
-				if v.home != t.values[p].home {
-					differs[v.home.of] = true
-				}
-			}
-		}
-	}
-	delete(differs, id{})
-	return differs
 }

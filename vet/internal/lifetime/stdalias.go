@@ -55,7 +55,13 @@ func aliasContract(fn *types.Func) *contract {
 	return c
 }
 
-func isBytes(t types.Type) bool { return types.Identical(t, types.NewSlice(types.Typ[types.Byte])) }
+// readsNoInput reports whether callee is a method of a standard reader, scanner or
+// decoder that leaves its input alone.
+func readsNoInput(callee types.Object) bool {
+	fn, ok := callee.(*types.Func)
+	return ok && fn.Signature().Recv() != nil && isIn(fn.Pkg(), "bufio", "encoding", "io") &&
+		slices.Contains([]string{"Err", "Close", "Reset", "Size", "Buffered", "InputOffset", "InputPos", "FieldPos"}, fn.Name())
+}
 
 // isRetarget reports whether callee gives a reader other bytes to read.
 func isRetarget(callee types.Object) bool {

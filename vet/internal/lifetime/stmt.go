@@ -51,7 +51,7 @@ func (w *walker) statement(stmt ast.Stmt, label string, states []*state) []*stat
 
 // runOnce walks the literal that stmt gives to a sync.Once, as for the first time.
 func (w *walker) runOnce(stmt *ast.ExprStmt, lit *ast.FuncLit, states []*state) (after []*state) {
-	once := stmt.X.(*ast.CallExpr).Fun.(*ast.SelectorExpr).X
+	once := ast.Unparen(stmt.X.(*ast.CallExpr).Fun).(*ast.SelectorExpr).X
 	for _, s := range states {
 		w.consult(s, nameOf(once))
 		w.mark(s, once)
@@ -264,12 +264,27 @@ func (w *walker) postpone(s *state, stmt *ast.DeferStmt) {
 		if !c.takesAddress || i > 0 {
 			args[i] = w.snapshot(s, v, c.operand(i))
 		}
+		if v.refers() && c.effect(i)&frees != 0 && w.isUnconditional(stmt.Pos()) {
+			s.update(v.object, func(o *object) { o.doomed = w.isUnconditional(o.born.pos) })
+		}
 	}
 	if slices.ContainsFunc(args, func(v value) bool { return v.refers() || v.home.of.valid() }) {
 		s.defers = append(s.defers, deferred{stmt, args})
 	} else {
 		w.opaque = w.opaque || c.opaque
 	}
+}
+
+// isUnconditional reports whether pos is in an assignment or a defer statement that
+// no branch or loop of the function encloses.
+func (w *walker) isUnconditional(pos token.Pos) bool {
+	return slices.ContainsFunc(w.body.List, func(stmt ast.Stmt) bool {
+		switch stmt.(type) {
+		case *ast.AssignStmt, *ast.DeferStmt:
+			return contains(stmt, pos)
+		}
+		return false
+	})
 }
 
 func (w *walker) start(s *state, stmt *ast.GoStmt) {

@@ -71,6 +71,8 @@ func (w *walker) commonEffect(o origin, returned result) effect {
 		return always & (closes | needsNil)
 	case always&frees != 0 && !returned.isNew():
 		return frees | manner
+	case onSuccess&frees != 0 && o.isArgument() && w.sparesOnFailure(o):
+		return consumes | moves | manner
 	case onSuccess&frees != 0:
 		return consumes | manner
 	case always&unrefs != 0 && !w.raises:
@@ -83,6 +85,11 @@ func (w *walker) commonEffect(o origin, returned result) effect {
 		return keeps
 	}
 	return always&empties | onSuccess&(shares|publishes|lodges)
+}
+
+// sparesOnFailure reports whether o is still the caller's to free after every failure.
+func (w *walker) sparesOnFailure(o origin) bool {
+	return w.effects[o]&keeps == 0 && !slices.ContainsFunc(w.exits, func(x exit) bool { return x.failed && x.effects[o]&^moves != 0 })
 }
 
 // commonStores returns what the exits agree is left in each outlet, parents first.

@@ -22,7 +22,7 @@ func (w *walker) isUndoneByCall(store ast.Expr, names []string) bool {
 			return true
 		}
 		call, ok := n.(*ast.CallExpr)
-		if !ok || call.Pos() <= store.Pos() && !w.isDeferred(call) {
+		if !ok || !w.mayFollow(call, store) {
 			continue
 		}
 		if from := w.removesFrom(call); same != nil && from != nil && slices.Contains(names, nameOf(from)) {
@@ -46,8 +46,7 @@ func (w *walker) isUndone(target ast.Expr) bool {
 		switch n := n.(type) {
 		case *ast.AssignStmt:
 			for i, e := range n.Lhs {
-				mayFollow := e.Pos() > target.Pos() || w.isDeferred(n)
-				if e != target && mayFollow && rootOf(w.info, e) == root && (sameText(e, target) || variable(w.info, e) != nil) &&
+				if e != target && rootOf(w.info, e) == root && w.mayFollow(e, target) && (sameText(e, target) || variable(w.info, e) != nil) &&
 					!w.appendsTo(n.Rhs[min(i, len(n.Rhs)-1)], e) {
 					return true
 				}
@@ -78,15 +77,7 @@ func (w *walker) appendsTo(e, slice ast.Expr) bool {
 	return ok && len(call.Args) > 0 && types.ExprString(call.Fun) == "append" && sameText(call.Args[0], slice)
 }
 
-// isDeferred reports whether n lies in a defer statement or a closure.
-func (w *walker) isDeferred(n ast.Node) bool {
-	for outer := range ast.Preorder(w.body) {
-		switch outer.(type) {
-		case *ast.FuncLit, *ast.DeferStmt:
-			if contains(outer, n.Pos()) {
-				return true
-			}
-		}
-	}
-	return false
+// mayFollow reports whether n may run after store.
+func (w *walker) mayFollow(n, store ast.Node) bool {
+	return n.Pos() > store.Pos() || slices.ContainsFunc(w.late, func(outer ast.Node) bool { return contains(outer, n.Pos()) })
 }

@@ -2,7 +2,6 @@ package lifetime
 
 import (
 	"go/ast"
-	"go/token"
 	"go/types"
 )
 
@@ -100,17 +99,6 @@ const (
 )
 
 func (t truth) not() truth { return [...]truth{unknown, nonzero, zero}[t] }
-
-// An outcome lists what a call did on condition that it succeeded, which its last
-// result tells. Until that is examined, the state is that of success.
-type outcome struct {
-	born, ended id
-	spoilt      id        // it ended if the call failed
-	by          event     // the call, if it spoils or exposes something
-	how         effect    // by which it ended
-	emptied     token.Pos // the call, if it ended what an argument owns
-	isOK        bool      // the result is true on success, and not a nil error
-}
 
 // A place is a variable, or a field of an object. A field of a nested struct has a
 // chain of names, such as ".head.buf".

@@ -59,6 +59,14 @@ func (c *checker) newWalker(fn ast.Node, body *ast.BlockStmt, sig *types.Signatu
 	}
 }
 
+// declared returns the function, or nil if it is a literal.
+func (w *walker) declared() *types.Func {
+	if decl, ok := w.fn.(*ast.FuncDecl); ok {
+		return w.info.Defs[decl.Name].(*types.Func)
+	}
+	return nil
+}
+
 // walk follows the function from s, and reports what it finds.
 func (w *walker) walk(s *state) {
 	for i, param := range inputs(w.sig) {

@@ -150,3 +150,26 @@ func refused(b []byte) {
 	}
 	h.Free(b)
 }
+
+func transmit(w io.Writer, b []byte) error {
+	if _, err := w.Write(b); err != nil {
+		return err
+	}
+	h.Free(b)
+	return nil
+}
+
+func neitherFrees(w io.Writer) error {
+	b := offheap.Must(h.Alloc(8)) // want `b from Alloc is still live if transmit at line \d+ fails`
+	if err := transmit(w, b); err != nil {
+		return err
+	}
+	return nil
+}
+
+func callerFreesOnFailure(w io.Writer) {
+	b := offheap.Must(h.Alloc(8))
+	if transmit(w, b) != nil {
+		h.Free(b)
+	}
+}

@@ -9,6 +9,34 @@ import (
 	"golang.org/x/tools/go/analysis"
 )
 
+// A ledger gathers, from a whole package, what decides whether an overwritten field leaks.
+type ledger struct {
+	histories  map[*types.Var]history
+	overwrites []overwrite
+	prepared   map[*types.Func]bool          // some caller empties a field before the function fills it
+	callers    map[*types.Func][]*types.Func // of the functions that fill a field
+}
+
+func newLedger() ledger {
+	return ledger{histories: map[*types.Var]history{}, prepared: map[*types.Func]bool{}, callers: map[*types.Func][]*types.Func{}}
+}
+
+// isPrepared reports whether fn is prepared, or a function that leads to it is.
+func (l *ledger) isPrepared(fn *types.Func) bool {
+	all := []*types.Func{fn}
+	for i := 0; i < len(all); i++ {
+		if l.prepared[all[i]] {
+			return true
+		}
+		for _, caller := range l.callers[all[i]] {
+			if !slices.Contains(all, caller) {
+				all = append(all, caller)
+			}
+		}
+	}
+	return false
+}
+
 // A history is what a package's functions store in one field.
 type history struct {
 	constructed bool // a new struct gets a block there
@@ -46,8 +74,7 @@ func (w *walker) owes(s *state, v value) bool {
 func (w *walker) noteOverwrite(s *state, target *ast.SelectorExpr, p place, v value) {
 	field, old := w.info.Selections[target].Obj().(*types.Var), s.originOf(p)
 	w.noteFill(s, field, p, v)
-	decl, ok := w.fn.(*ast.FuncDecl)
-	if !ok || !old.valid() || !w.owes(s, v) || s.written.covers(old) || s.void.covers(old) {
+	if w.declared() == nil || !old.valid() || w.isOwnCopy(old) || !w.owes(s, v) || s.written.covers(old) || s.void.covers(old) {
 		return
 	}
 	for _, o := range s.objects {
@@ -56,16 +83,18 @@ func (w *walker) noteOverwrite(s *state, target *ast.SelectorExpr, p place, v va
 		}
 	}
 	w.overwritten = append(w.overwritten, overwrite{
-		Diagnostic: w.overwriteMessage(target), field: field.Origin(), in: w.info.Defs[decl.Name].(*types.Func), old: old,
+		Diagnostic: w.overwriteMessage(target), field: field.Origin(), in: w.declared(), old: old,
 	})
 }
 
 // notePrepared notes whether the caller may have emptied the field p, which c assigns.
 func (w *walker) notePrepared(s *state, c *call, p place) {
 	old, known := s.values[p]
-	o, from := s.objects[old.object], s.originOf(p)
+	o, from, callee := s.objects[old.object], s.originOf(p), c.function().Origin()
 	if known && (o.debt == noDebt || o.ended.happened()) || s.written.covers(from) || s.void.covers(from) || w.effects[from]&keeps != 0 {
-		w.prepared[c.function().Origin()] = true
+		w.prepared[callee] = true
+	} else if caller := w.declared(); caller != nil && !slices.Contains(w.callers[callee], caller) {
+		w.callers[callee] = append(w.callers[callee], caller)
 	}
 }
 
@@ -75,6 +104,7 @@ var initializerName = regexp.MustCompile(`(?i)init|open|start|setup|acquire|allo
 func (w *walker) keepOverwrites() {
 	for _, ow := range w.overwritten {
 		var fate effect
+		owns := false // the new block is left to the field alone
 		for o, e := range w.effects {
 			if (origins{ow.old}).covers(o) || (origins{o}).covers(ow.old) && e&opens != 0 {
 				fate |= e
@@ -86,6 +116,9 @@ func (w *walker) keepOverwrites() {
 					fate |= e
 				}
 			}
+			for out, r := range x.values {
+				owns = owns || r.Debt != noDebt && (origins{ow.old}).covers(out.To)
+			}
 			for _, held := range x.holds {
 				if slices.ContainsFunc(held, origins{ow.old}.covers) {
 					fate |= keeps
@@ -94,7 +127,7 @@ func (w *walker) keepOverwrites() {
 		}
 		ow.oldRead = fate == reads
 		isFirst := len(w.checks) > 0 || initializerName.MatchString(ow.in.Name()) || ow.old.Input != 1
-		if !w.gaveUp && !w.readsFlag && !w.setsFlag && (ow.oldRead || fate == 0 && !isFirst) {
+		if owns && !w.gaveUp && !w.readsFlag && !w.setsFlag && (ow.oldRead || fate == 0 && !isFirst) {
 			w.overwrites = append(w.overwrites, ow)
 		}
 	}
@@ -104,42 +137,8 @@ func (w *walker) keepOverwrites() {
 // are known to have one: the function reads it, or a constructor puts it there.
 func (c *checker) reportOverwrites() {
 	for _, ow := range c.overwrites {
-		if h := c.histories[ow.field]; !h.foreign && !c.prepared[ow.in] && (ow.oldRead || h.constructed) && ow.field.Pkg() == c.pass.Pkg {
+		if h := c.histories[ow.field]; !h.foreign && !c.isPrepared(ow.in) && (ow.oldRead || h.constructed) && ow.field.Pkg() == c.pass.Pkg {
 			c.report(ow.Diagnostic)
-		}
-	}
-}
-
-// reportStale reports a field that is left with a freed block on one path, though
-// another path gives it a new one.
-func (w *walker) reportStale() {
-	for _, x := range w.exits {
-		for from, o := range x.stale {
-			refills := func(y exit) bool {
-				return y.values[outlet{To: from}].isNew() && y.effects[from]&frees != 0 &&
-					!slices.ContainsFunc(x.written, func(o origin) bool { return !y.written.covers(o) })
-			}
-			if !o.doubted && o.endedBy&moves == 0 && !w.gaveUp && !w.setsFlag && slices.ContainsFunc(w.exits, refills) {
-				w.report(w.staleMessage(o, from, x.at))
-			}
-		}
-	}
-}
-
-// checkLeftBehind suspects the freed blocks that the function has stored in its
-// caller's structs. One that is freed through that struct is the struct's business.
-func (w *walker) checkLeftBehind(s *state) {
-	in := inputs(w.sig)
-	for p, stored := range s.stores {
-		to := s.originOf(p)
-		if !to.valid() || s.objects[p.of].private {
-			continue
-		}
-		for _, v := range s.held(value{home: p}) {
-			if o := s.objects[v.object]; v.refers() && o.ended.happened() && o.endedVia != in[to.Input-1] && o.origin.Input != to.Input {
-				o.exposed.event = stored
-				w.suspectExposure(o, o.ended)
-			}
 		}
 	}
 }
