@@ -15,9 +15,10 @@ var releaserName = regexp.MustCompile(`(?i)^(?:close|release|free|put|destroy|di
 // with nothing to do: the block is empty, on the Go heap, or gone already.
 func (w *walker) effectOfRelease(o origin, ever effect) effect {
 	fn, in := w.declared(), inputs(w.sig)
-	// An argument may decide whether the block goes, as in Discard(n) or Close(direction).
+	// An argument may decide whether the receiver's block goes, as in Discard(n) or Close(direction).
+	inReceiver := in[o.Input-1] == w.sig.Recv() && o.Path != ""
 	decides := func(v *types.Var) bool {
-		return isBool(v.Type()) || o.Path != "" && (isPlain(v.Type()) || isSequence(v.Type()))
+		return isBool(v.Type()) || inReceiver && (isPlain(v.Type()) || isSequence(v.Type()))
 	}
 	if fn == nil || w.raises || slices.ContainsFunc(in, decides) || !returnsOnly(w.sig, isError) {
 		return keeps

@@ -218,3 +218,17 @@ func filledByAnother(n int, fill func([]byte)) byte {
 	v.Release()
 	return b[0] // want `used after Release`
 }
+
+var freedFor [2]int
+
+func free(purpose int, b manual.Buf) {
+	if b.Len() > 1 {
+		freedFor[purpose]++
+		manual.Free(b)
+	}
+}
+
+func (t *table) freeWithPurpose() {
+	free(0, t.arena)
+	free(0, t.arena) // want `freed twice`
+}
