@@ -9,16 +9,8 @@ import (
 	"golang.org/x/tools/go/types/typeutil"
 
 	"github.com/offheap/offheap/vet/internal/library"
+	"github.com/offheap/offheap/vet/internal/stdlib"
 )
-
-// cutters are the functions of strings, bytes and slices that can return their first
-// argument, or a part of it.
-var cutters = strings.Fields(`Trim TrimSpace TrimLeft TrimRight TrimPrefix TrimSuffix TrimFunc TrimLeftFunc
-	TrimRightFunc Cut CutPrefix CutSuffix Clip Compact CompactFunc Delete DeleteFunc`)
-
-// splitters are the functions of strings and bytes whose results list parts of their first argument.
-var splitters = strings.Fields(`Split SplitN SplitAfter SplitAfterN SplitSeq SplitAfterSeq Fields FieldsFunc
-	FieldsSeq FieldsFuncSeq Lines`)
 
 // mappers are the functions of strings that return their first argument if they change nothing.
 var mappers = strings.Fields(`ToLower ToUpper Replace ReplaceAll`)
@@ -62,9 +54,9 @@ func (w *walker) call(e *ast.CallExpr) *value {
 
 func standardResult(pkg, name string, first *value) *value {
 	switch {
-	case slices.Contains(cutters, name), pkg == "strings" && slices.Contains(mappers, name):
+	case stdlib.Cuts(name), pkg == "strings" && slices.Contains(mappers, name):
 		return first
-	case slices.Contains(splitters, name):
+	case stdlib.Splits(name):
 		return holding(first)
 	case pkg == "slices" && slices.Contains([]string{"Clone", "Values", "All", "Backward", "Collect", "Sorted"}, name):
 		return holding(first.at(elem))

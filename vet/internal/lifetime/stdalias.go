@@ -4,16 +4,9 @@ import (
 	"go/types"
 	"slices"
 	"strings"
+
+	"github.com/offheap/offheap/vet/internal/stdlib"
 )
-
-// cutters are the functions of bytes, strings and slices that return part of their first
-// argument, or a reader of it.
-var cutters = strings.Fields(`Trim TrimSpace TrimLeft TrimRight TrimPrefix TrimSuffix TrimFunc TrimLeftFunc TrimRightFunc
-	Cut CutPrefix CutSuffix Clip Compact CompactFunc Delete DeleteFunc NewReader NewBuffer`)
-
-// splitters are the functions of bytes, strings and slices whose results list parts of their first argument.
-var splitters = strings.Fields(`Split SplitN SplitAfter SplitAfterN SplitSeq SplitAfterSeq Fields FieldsFunc FieldsSeq
-	FieldsFuncSeq Lines Chunk`)
 
 // wrappers are the functions whose result goes on reading their first argument.
 var wrappers = strings.Fields(`bufio.NewReader bufio.NewReaderSize bufio.NewScanner io.NopCloser io.LimitReader
@@ -26,11 +19,12 @@ func aliasContract(fn *types.Func) *contract {
 	part := result{Alias: true, From: first, Shape: within}
 	isText := sig.Recv() == nil && isIn(fn.Pkg(), "bytes", "strings", "slices")
 	switch receiver := receiverOf(fn).String(); {
-	case isText && slices.Contains(cutters, name), receiver == "*bytes.Buffer" && (name == "Bytes" || name == "Next"):
+	case isText && (stdlib.Cuts(name) || name == "NewReader" || name == "NewBuffer"),
+		receiver == "*bytes.Buffer" && (name == "Bytes" || name == "Next"):
 		if c.Result = part; name == "Cut" {
 			c.Stores = []store{{At: outlet{Result: 1}, Value: part}}
 		}
-	case isText && slices.Contains(splitters, name):
+	case isText && (stdlib.Splits(name) || name == "Chunk"):
 		c.Result = result{Alias: true, From: first, Shape: pieces}
 	case slices.Contains(wrappers, fn.FullName()):
 		c.Params, c.Result = uniform(sig, keeps|opens).Params, part
